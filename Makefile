@@ -12,7 +12,7 @@ demo: .venv/built
 	$(BIN)/python -m krevision.demo
 
 test: .venv/dev
-	$(MAKE) --no-print-directory --jobs=2 --output-sync=target lint lint-c package sanitize
+	$(MAKE) --no-print-directory --jobs=2 --output-sync=target sanitize package lint-c lint
 	$(MAKE) --no-print-directory pytest
 
 pytest: .venv/dev
@@ -22,16 +22,17 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 lint-c sanitize package: .venv/dev
 	bash .ci/$@
 
 format: .venv/dev
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i csrc/*/*.[ch]
+	$(BIN)/clang-format -i csrc/*/*.[ch] tests/*/*.c
 
 clean:
-	rm -rf .venv build dist *.egg-info krevision/*.so krevision/libglpk.*
+	rm -rf .venv build dist *.egg-info krevision/_core/*.so krevision/_core/libglpk.*
 
 .venv/created:
 	bash .ci/prerequisites $(PYTHON)

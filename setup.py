@@ -50,7 +50,7 @@ class BuildWithGlpk(build_ext):
     def run(self) -> None:
         super().run()
         if prefix := prebuilt_glpk():
-            package = Path(self.get_ext_fullpath("krevision._core")).parent
+            package = Path(self.get_ext_fullpath("krevision._core._extension")).parent
             # Unlinked first: overwriting a library in place would crash a process that has it loaded.
             (package / GLPK_LIBRARY).unlink(missing_ok=True)
             shutil.copyfile(prefix / "lib" / GLPK_LIBRARY, package / GLPK_LIBRARY)
@@ -60,7 +60,7 @@ setup(
     cmdclass={"build_ext": BuildWithGlpk},
     ext_modules=[
         Extension(
-            "krevision._core",
+            "krevision._core._extension",
             sources=sorted(str(path) for path in Path("csrc").rglob("*.c")),
             depends=sorted(str(path) for path in Path("csrc").rglob("*.h")),
             include_dirs=["csrc", numpy.get_include()],

@@ -7,7 +7,7 @@ import krevision as kr
 
 package = Path(kr.__file__).parent
 assert package.is_relative_to(sys.prefix), package
-assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
+assert (package / "py.typed").exists() and (package / "_core" / "_extension.pyi").exists()
 assert kr.solvers.available() == ["glpk"]
 
 loaded = {line.split()[-1] for line in Path("/proc/self/maps").read_text().splitlines() if "libglpk" in line}

@@ -1,18 +1,19 @@
 """K-revision multistage stochastic programming: plans that change at most K times in any scenario."""
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
 from krevision import errors, io, problems, solvers
-from krevision._frontier import Frontier, FrontierInterrupted, FrontierPoint
-from krevision._reports import Report
-from krevision._sweep import frontier
+from krevision.analysis._frontier import frontier
+from krevision.analysis._points import Frontier, FrontierInterrupted, FrontierPoint
 from krevision.errors import Interrupted
 from krevision.expression import Constraint, Expression, Variable
 from krevision.external import RevisionRows, revision_rows
 from krevision.flights import Flights
 from krevision.model import Model
 from krevision.policy import Policy
+from krevision.policy._reports import Report
 from krevision.program import Program
 from krevision.revisability import Subtree, min_revisions, separate, separate_facet
 from krevision.solution import Distribution, Progress, Solution
@@ -49,6 +50,9 @@ __all__ = [
     "separate_facet",
     "solvers",
 ]
+
+# Pickles name the module of a class, and this is where those of 0.1.0 look for a frontier's.
+_sys.modules[f"{__name__}._frontier"] = _sys.modules[Frontier.__module__]
 
 # Imported on first use, and left out of __all__ so that `import *` needs no extra.
 _LAZY_MODULES = ("plots", "pyomo", "study")

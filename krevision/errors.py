@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from krevision.solution import Solution
+from typing import Any
 
 
 class KrevisionError(Exception):
@@ -49,9 +46,9 @@ class SolverError(KrevisionError, RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a solve. `solution` holds the best policy and bound found until then."""
+    """Ctrl-C ended a solve. `solution` is the `Solution` with the best policy and bound until then."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Any) -> None:
         super().__init__(solution)
         self.solution = solution
 

@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from krevision._arguments import Flags, Floats, Ints, as_count
+from krevision._support.arguments import Flags, Floats, Ints, as_count
 from krevision.errors import OptionError
 from krevision.model import Model
+from krevision.model._model import draft_of
 from krevision.tree import ScenarioTree
 
 __all__ = ["RevisionRows", "revision_rows"]
@@ -65,14 +66,9 @@ def revision_rows(
             "which has the same LP bound."
         )
     model = Model(tree)
-    x = model.add_variables(
-        "x", kind=kind, strategic=True, size=size, stages=stages, lower=lower, upper=upper
-    )
+    model.add_variables("x", kind=kind, strategic=True, size=size, stages=stages, lower=lower, upper=upper)
     budget = None if revisions is None else as_count(revisions, "revisions")
-    program = model.build(budget, method=method)
-    if program._lazy:
-        # "auto" is free to choose lazy rows, which cannot be handed over.
-        program = model.build(budget, method="stdp-compact")
+    program, draft = model.build(budget, method=method), draft_of(model)
     return RevisionRows(
         program.matrix,
         program.row_lower,
@@ -80,5 +76,5 @@ def revision_rows(
         program.lower,
         program.upper,
         program.integer,
-        x._columns,
+        draft.blocks["x"].columns,
     )

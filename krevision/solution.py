@@ -8,13 +8,17 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from krevision import _summaries
-from krevision._arguments import Floats, Ints, as_amount, frozen
-from krevision.errors import ModelError, NoPolicyError, OptionError
+from krevision._support.arguments import Floats, Ints, as_level, frozen
+from krevision._support.cards import MOST_LISTED, card, listed
+from krevision._support.quantiles import quantile
+from krevision._support.text_tables import number
+from krevision.errors import ModelError, NoPolicyError
 from krevision.policy import Policy
+from krevision.policy._policy import revision_summary
 from krevision.tree import ScenarioTree
 
 Status: TypeAlias = Literal["optimal", "time_limit", "infeasible", "unbounded", "interrupted"]
+_UNFINISHED = ("time_limit", "interrupted")
 
 
 def _relative_gap(objective: float | None, bound: float) -> float:
@@ -59,26 +63,16 @@ class Distribution:
 
     def quantile(self, level: float) -> float:
         """The smallest total that is not exceeded with probability `level`."""
-        possible = np.flatnonzero(self.probability > 0)
-        order = possible[np.argsort(self.total[possible])]
-        reached = np.searchsorted(np.cumsum(self.probability[order]), _as_level(level, "level") - 1e-12)
-        return float(self.total[order[min(int(reached), len(order) - 1)]])
+        return quantile(self.total, self.probability, as_level(level, "level"))
 
     def cvar(self, level: float) -> float:
         """The mean over the worst 1 - `level` of the probability: the lowest totals when maximising."""
-        tail = 1 - _as_level(level, "level")
+        tail = 1 - as_level(level, "level")
         if tail == 0:
             return self.quantile(0 if self.maximize else 1)
         order = np.argsort(self.total if self.maximize else -self.total)
         weight = np.diff(np.minimum(np.cumsum(self.probability[order]), tail), prepend=0)
         return float(weight @ self.total[order] / weight.sum())
-
-
-def _as_level(level: object, name: str) -> float:
-    value = as_amount(level, name)
-    if value > 1:
-        raise OptionError(f"{name}={level} is above 1. Give a probability, such as 0.95.")
-    return value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -129,7 +123,7 @@ class Solution:
     def distribution(self) -> Distribution:
         """The objective by scenario."""
         if self._node_totals is None:
-            raise self._no_policy()
+            raise _no_policy(self)
         leaves = self.tree.leaves
         total = self.tree.path_sum(self._node_totals)[leaves]
         return Distribution(leaves, self.tree.probability[leaves], total, self.maximize)
@@ -137,7 +131,7 @@ class Solution:
     def __getitem__(self, name: str) -> Floats:
         """The values of a variable by node: 0 at stages where it does not exist."""
         if self.objective is None:
-            raise self._no_policy()
+            raise _no_policy(self)
         if name not in self._values:
             raise KeyError(f"there is no variable named {name!r}. The model has {list(self._values)[:20]}.")
         return frozen(self._values[name])
@@ -152,7 +146,30 @@ class Solution:
         return f"<Solution {self.status}: {found} ({self.method}, {self.solver}, {self.seconds:.3g} s)>"
 
     def _repr_html_(self) -> str:
-        return _summaries.solution(self)
+        limit = self.revisions
+        facts = {
+            "status": f"{self.status}. {self.message}" if self.message else self.status,
+            "objective": "" if self.objective is None else number(self.objective, 10),
+            "bound": number(self.bound, 10) if math.isfinite(self.bound) else "",
+            "gap": f"{self.gap:.2%}" if math.isfinite(self.gap) else "",
+            "revision limit": "" if limit is None else str(limit),
+            "adaptive stages": "" if self.adaptive_stages is None else listed(self.adaptive_stages) or "none",
+        }
+        for group, each in list(self.policies.items())[:MOST_LISTED]:
+            facts["revisions" if len(self.policies) == 1 else f"revisions of {group}"] = revision_summary(
+                each
+            )
+        facts["variables"] = listed(self.names)
+        facts["solve"] = f"method {self.method}, solver {self.solver}, {self.seconds:.3g} s"
+        return card("Solution", facts)
 
-    def _no_policy(self) -> NoPolicyError:
-        return NoPolicyError(f"this solution holds no policy: its status is '{self.status}'. {self.message}")
+
+def _no_policy(solution: Solution) -> NoPolicyError:
+    return NoPolicyError(
+        f"this solution holds no policy: its status is '{solution.status}'. {solution.message}"
+    )
+
+
+def _numbers_of(solution: Solution) -> tuple[dict[str, Floats], Floats | None]:
+    """The values by variable, and the objective's expression by node."""
+    return solution._values, solution._node_totals

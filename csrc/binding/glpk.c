@@ -119,24 +119,29 @@ static void run(kr_call *call, const kr_program *program, const kr_glpk_options 
 
 static PyObject *glpk_solve(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
-    PyObject *columns[4], *rows = NULL, *point = NULL;
+    PyObject *columns[4], *rows = NULL, *start = NULL, *point = NULL, *duals = NULL, *basis = NULL;
     double offset = 0;
     listener l = {0};
     kr_glpk_options options = {0};
-    if (!PyArg_ParseTuple(arguments, "OOOOOddddiO&OOO", &columns[0], &columns[1], &columns[2], &columns[3],
-                          &rows, &offset, &options.seconds, &options.gap, &options.integer_tolerance,
-                          &options.megabytes, kr_as_stop, &options.stop, &l.lazy, &l.improved, &l.progress))
+    if (!PyArg_ParseTuple(arguments, "OOOOOddddOO&OOO", &columns[0], &columns[1], &columns[2], &columns[3],
+                          &rows, &offset, &options.seconds, &options.gap, &options.integer_tolerance, &start,
+                          kr_as_stop, &options.stop, &l.lazy, &l.improved, &l.progress))
         return NULL;
     options.callbacks = (kr_callbacks){&l, l.lazy == Py_None ? NULL : on_lazy, on_improved, on_progress};
     kr_call call = {0};
     kr_program program = input_program(&call, columns, rows, offset);
     l.n_columns = program.n_columns;
+    npy_intp n_statuses = l.n_columns + program.rows.count;
+    if (start != Py_None)
+        options.basis = kr_input(&call, start, "basis", NPY_INT32, n_statuses, NULL);
     kr_glpk_result result = {.x = kr_output(&call, NPY_DOUBLE, l.n_columns, &point)};
+    result.duals = kr_output(&call, NPY_DOUBLE, program.rows.count, &duals);
+    result.basis = kr_output(&call, NPY_INT32, n_statuses, &basis);
     if (!call.failed)
         run(&call, &program, &options, &result);
     kr_finish(&l.reply, NULL);
-    return KR_RETURN(&call, "iOdL", (int)result.outcome, result.has_point ? point : Py_None, result.bound,
-                     (long long)result.nodes);
+    return KR_RETURN(&call, "iOdLOOL", (int)result.outcome, result.has_point ? point : Py_None, result.bound,
+                     (long long)result.nodes, duals, basis, (long long)result.iterations);
 }
 
 PyMethodDef kr_glpk_functions[] = {

@@ -46,30 +46,9 @@ int kr_as_stop(PyObject *object, kr_stop *stop)
     return 1;
 }
 
-static PyObject *fail_allocation(PyObject *Py_UNUSED(module), PyObject *arguments)
-{
-    long long successes = 0;
-    if (!PyArg_ParseTuple(arguments, "L", &successes))
-        return NULL;
-    kr_fail_allocation(successes);
-    Py_RETURN_NONE;
-}
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "krevision._core._extension", .m_size = -1};
 
-static PyObject *live_blocks(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
-{
-    return PyLong_FromLongLong(kr_live_blocks());
-}
-
-static PyMethodDef test_hooks[] = {
-    {"fail_allocation", fail_allocation, METH_VARARGS, NULL},
-    {"live_blocks", live_blocks, METH_NOARGS, NULL},
-    {0},
-};
-
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "krevision._core", .m_size = -1,
-                                 .m_methods = test_hooks};
-
-PyMODINIT_FUNC PyInit__core(void) // NOLINT(misc-use-internal-linkage): Python finds it by name
+PyMODINIT_FUNC PyInit__extension(void) // NOLINT(misc-use-internal-linkage): Python finds it by name
 {
     import_array();
     PyObject *module = PyModule_Create(&definition);

@@ -1,6 +1,5 @@
 #include "core/arena.h"
 
-#include <stdatomic.h>
 #include <stdlib.h>
 
 union kr_block {
@@ -10,25 +9,9 @@ union kr_block {
     max_align_t alignment;
 };
 
-static _Atomic int64_t successes_left = -1;
-static _Atomic int64_t live_blocks;
-
-void kr_fail_allocation(int64_t successes)
-{
-    successes_left = successes;
-}
-
-int64_t kr_live_blocks(void)
-{
-    return live_blocks;
-}
-
 static bool may_allocate(size_t count, size_t size)
 {
-    int64_t left = successes_left;
-    if (left >= 0)
-        successes_left = left - 1;
-    return left != 0 && count <= (PTRDIFF_MAX - sizeof(kr_block)) / size;
+    return count <= (PTRDIFF_MAX - sizeof(kr_block)) / size;
 }
 
 void *kr_allocate(kr_arena *arena, size_t count, size_t size)
@@ -42,7 +25,6 @@ void *kr_allocate(kr_arena *arena, size_t count, size_t size)
     if (arena->last)
         arena->last->next = block;
     arena->last = block;
-    live_blocks++;
     return block + 1;
 }
 
@@ -70,7 +52,6 @@ void kr_release(kr_arena *arena)
     while (arena->last) {
         kr_block *previous = arena->last->previous;
         free(arena->last);
-        live_blocks--;
         arena->last = previous;
     }
 }

@@ -37,8 +37,4 @@ void *kr_resize(kr_arena *arena, void *data, size_t count, size_t size);
 
 void kr_release(kr_arena *arena);
 
-/* For tests: make the allocation after the next `successes` fail; a negative number disarms. */
-void kr_fail_allocation(int64_t successes);
-int64_t kr_live_blocks(void);
-
 #endif

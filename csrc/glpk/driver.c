@@ -115,6 +115,28 @@ static const double *read_point(solve *s, double (*value)(glp_prob *, int))
     return s->result->x;
 }
 
+/* GLPK adapts a status to the bounds, and refuses a singular basis, which solve_relaxation then drops. */
+static void restore_basis(solve *s)
+{
+    const int32_t *basis = s->options->basis, n_columns = s->program->n_columns;
+    for (int j = 0; j < n_columns; j++)
+        glp_set_col_stat(s->lp, j + 1, basis[j]);
+    for (int i = 0; i < s->program->rows.count; i++)
+        glp_set_row_stat(s->lp, i + 1, basis[n_columns + i]);
+}
+
+static void record_relaxation(solve *s)
+{
+    int32_t n_columns = s->program->n_columns;
+    for (int j = 0; j < n_columns; j++)
+        s->result->basis[j] = glp_get_col_stat(s->lp, j + 1);
+    for (int i = 0; i < s->program->rows.count; i++) {
+        s->result->basis[n_columns + i] = glp_get_row_stat(s->lp, i + 1);
+        s->result->duals[i] = glp_get_row_dual(s->lp, i + 1);
+    }
+    s->result->iterations = glp_get_it_cnt(s->lp);
+}
+
 static kr_outcome solve_relaxation(solve *s)
 {
     glp_smcp settings;
@@ -245,7 +267,10 @@ static kr_outcome load_and_solve(solve *s)
     if (!add_columns(s) || !add_rows(s, &s->program->rows))
         return KR_INFEASIBLE;
     glp_scale_prob(s->lp, GLP_SF_GM | GLP_SF_EQ | GLP_SF_2N | GLP_SF_SKIP);
+    if (s->options->basis)
+        restore_basis(s);
     kr_outcome outcome = solve_relaxation(s);
+    record_relaxation(s);
     if (outcome != KR_SOLVED)
         return outcome;
     s->result->bound = glp_get_obj_val(s->lp);
@@ -264,8 +289,6 @@ static void solve_guarded(solve *s)
         s->error = strstr(s->result->message, "memory") ? KR_NO_MEMORY : KR_SOLVER_FAILED;
         return;
     }
-    if (s->options->megabytes > 0)
-        glp_mem_limit(s->options->megabytes);
     s->deadline_ms = glp_time() + 1000 * s->options->seconds;
     s->result->outcome = load_and_solve(s);
 }
@@ -274,7 +297,8 @@ kr_error kr_glpk_solve(kr_arena *arena, const kr_program *program, const kr_glpk
                        kr_glpk_result *result)
 {
     static _Thread_local bool solving;
-    *result = (kr_glpk_result){.outcome = KR_UNFINISHED, .x = result->x, .bound = -INFINITY};
+    result->outcome = KR_UNFINISHED;
+    result->bound = -INFINITY;
     if (solving) {
         (void)snprintf(result->message, sizeof result->message, "a callback started another solve");
         return KR_SOLVER_FAILED;

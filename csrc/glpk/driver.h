@@ -33,7 +33,7 @@ typedef struct {
 
 typedef struct {
     double seconds, gap, integer_tolerance;
-    int32_t megabytes; /* 0 for no limit */
+    const int32_t *basis; /* NULL, or where to start: a `basis` of an earlier result */
     kr_stop stop;
     kr_callbacks callbacks;
 } kr_glpk_options;
@@ -44,12 +44,16 @@ typedef enum { KR_SOLVED, KR_INFEASIBLE, KR_UNBOUNDED, KR_UNFINISHED } kr_outcom
 typedef struct {
     kr_outcome outcome;
     bool has_point;
-    double *x; /* n_columns, provided by the caller */
+    /* The caller provides the arrays. The last two describe the relaxation, if that was solved. */
+    double *x;      /* by column */
+    double *duals;  /* by row */
+    int32_t *basis; /* GLPK's status of each column, then of each row */
     double bound;
-    int64_t nodes;
+    int64_t nodes, iterations;
     char message[256]; /* GLPK's own words, after KR_SOLVER_FAILED */
 } kr_glpk_result;
 
+/* `result` starts from zero, but for its arrays. */
 kr_error kr_glpk_solve(kr_arena *arena, const kr_program *program, const kr_glpk_options *options,
                        kr_glpk_result *result);
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krevision._files import write_atomically
+from krevision._support.files import write_atomically
 from krevision.errors import DataError
 from krevision.io._text import ARCHIVE_ERRORS, name_of
 

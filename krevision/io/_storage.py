@@ -6,6 +6,7 @@ import datetime
 import math
 import os
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from krevision.errors import ArgumentTypeError
 from krevision.io._archive import Record, Writer, open_manifest
 from krevision.policy import Policy
-from krevision.solution import Solution, Status
+from krevision.policy._policy import plans_of, policy_of
+from krevision.solution import Solution, Status, _numbers_of
 from krevision.tree import ScenarioTree
 
 
@@ -106,6 +108,7 @@ def _read_float(record: Record, name: str) -> float:
 
 
 def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
+    variables, node_totals = _numbers_of(solution)
     return {
         "status": solution.status,
         "objective": None if solution.objective is None else _write_float(solution.objective),
@@ -119,10 +122,9 @@ def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
         "revisions": solution.revisions,
         "adaptive_stages": solution.adaptive_stages,
         "variables": [
-            {"name": name, "values": writer.array(values, "float64")}
-            for name, values in solution._values.items()
+            {"name": name, "values": writer.array(values, "float64")} for name, values in variables.items()
         ],
-        "node_totals": writer.array(solution._node_totals, "float64"),
+        "node_totals": writer.array(node_totals, "float64"),
         "policies": [_write_policy(writer, group, policy) for group, policy in solution.policies.items()],
     }
 
@@ -161,19 +163,20 @@ def _read_solution(record: Record, tree: ScenarioTree) -> Solution:
 
 
 def _write_policy(writer: Writer, group: str, policy: Policy) -> dict[str, Any]:
+    plans = plans_of(policy)
     return {
         "group": group,
         "x": writer.array(policy.x, "float64"),
         "names": policy.names,
-        "tolerance": _write_float(policy._tolerance),
-        "present": writer.array(policy._present, "bool"),
-        "allowed": writer.array(policy._allowed, "bool"),
+        "tolerance": _write_float(plans.tolerance),
+        "present": writer.array(plans.present, "bool"),
+        "allowed": writer.array(plans.allowed, "bool"),
     }
 
 
 def _read_policy(record: Record, tree: ScenarioTree) -> Policy:
     x = record.array("x", "float64", len(tree))
     policy = Policy(tree, x, names=record.get("names", list), tolerance=_read_float(record, "tolerance"))
-    policy._present = record.optional_array("present", "bool", tree.n_stages, len(policy.names))
-    policy._allowed = record.optional_array("allowed", "bool", len(tree))
-    return policy
+    present = record.optional_array("present", "bool", tree.n_stages, len(policy.names))
+    allowed = record.optional_array("allowed", "bool", len(tree))
+    return policy_of(tree, replace(plans_of(policy), present=present, allowed=allowed))

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import codecs
 import gzip
-import inspect
 import io
 import lzma
 import os
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from krevision.errors import ArgumentTypeError, DataError, DataWarning, OptionError
+from krevision.errors import ArgumentTypeError, DataError, OptionError
 
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -47,14 +45,6 @@ def listed(items: list[str], most: int = 8) -> str:
     """The first few of `items`, for a message."""
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
-
-
-def warn(message: str) -> None:
-    """Issue a DataWarning that points at the first caller outside this package."""
-    level, frame = 2, inspect.currentframe()
-    while frame and (frame := frame.f_back) and frame.f_globals.get("__package__") == __package__:
-        level += 1
-    warnings.warn(message, DataWarning, stacklevel=level)
 
 
 def as_western(text: str) -> str:

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krevision._arguments import Ints, as_count, as_instance
-from krevision._scenarios import Scenario, nodes_of
-from krevision._tables import counted, percent
-from krevision.plots import _canvas
-from krevision.plots._canvas import BLUE, FAINT, GREY, INK, REVISED, key, plain
+from krevision._support import canvas
+from krevision._support.arguments import Ints, as_count, as_instance
+from krevision._support.canvas import BLUE, FAINT, GREY, INK, REVISED, key, plain
+from krevision._support.text_tables import counted, percent
 from krevision.problems import DeparturePlan, GroundHolding
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._scenarios import Scenario, nodes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def departures(
     most = as_count(max_plans, "max_plans", least=1)
     if scenario is None:
         return _board(model.tree, plans, most, ax)
-    path = nodes_of(model.tree, scenario)
+    path = nodes_of(topology_of(model.tree), scenario)
     return _timeline(model.tree, path, [plan for plan in plans if plan.node in path], ax)
 
 
@@ -55,11 +56,11 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
     likeliest = sorted(plans, key=lambda plan: -round(plan.probability, 12))[:most]
     shown = [plan for plan in plans if plan in likeliest]
     flights, first = _held(shown), shown[0]
-    ax = _canvas.axes(ax, max(7.5, 2.2 + 1.25 * len(shown)), 2.6 + 0.21 * max(len(flights), 2))
+    ax = canvas.axes(ax, max(7.5, 2.2 + 1.25 * len(shown)), 2.6 + 0.21 * max(len(flights), 2))
     delay = np.array([plan.delay_minutes[flights] for plan in shown], dtype=np.float64).T
-    shades = _canvas.shades(np.append(delay, 0))
-    size = min(8.5, 0.8 * _canvas.room(ax)[1] / max(len(flights), 1))
-    cell = _canvas.matplotlib("patches").Rectangle
+    shades = canvas.shades(np.append(delay, 0))
+    size = min(8.5, 0.8 * canvas.room(ax)[1] / max(len(flights), 1))
+    cell = canvas.matplotlib("patches").Rectangle
     headings = []
     for column, plan in enumerate(shown):
         path = tree.path(plan.node)
@@ -74,7 +75,7 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
                 cell((column - 0.47, row - 0.42), 0.94, 0.84, fc=fill, ec=edge, lw=1.4, in_layout=False)
             )
             text = f"{plan.clock(leaves)}  +{minutes}" if minutes else "on time"
-            ink = GREY if gone else _canvas.ink_on(fill)
+            ink = GREY if gone else canvas.ink_on(fill)
             text = f"left {plan.clock(leaves)}" if gone else text
             ax.text(column, row, text, ha="center", va="center", size=size, color=ink, in_layout=False)
         name = f"Revision at {plan.clock(plan.stage)}" if column else "Initial plan"
@@ -101,7 +102,7 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
         key("departure time, + minutes of delay", marker="s", color=BLUE),
         key("changed by the revision", marker="s", mfc="none", mec=REVISED, mew=1.4),
     ]
-    _canvas.legend_below(ax, keys, drop=2)
+    canvas.legend_below(ax, keys, drop=2)
     revisions = counted(len(plans) - 1, "possible revision")
     part = f"the likeliest {len(shown) - 1} of {revisions}" if len(shown) < len(plans) else revisions
     ax.set_title(
@@ -116,8 +117,8 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
 def _timeline(tree: ScenarioTree, path: Ints, plans: list[DeparturePlan], ax: Axes | None) -> Axes:
     flights, first = _held(plans), plans[0]
     rows = max(len(flights), 2)
-    ax = _canvas.axes(ax, 10, 2.4 + max(0.22, 0.1 * len(plans)) * rows)
-    size = min(8.5, 0.8 * _canvas.room(ax)[1] / rows)
+    ax = canvas.axes(ax, 10, 2.4 + max(0.22, 0.1 * len(plans)) * rows)
+    size = min(8.5, 0.8 * canvas.room(ax)[1] / rows)
     keys, thickness, row = [], 0.76 / len(plans), np.arange(len(flights))
     earliest = first.earliest[flights]
     for i, (plan, colour) in enumerate(zip(plans, itertools.cycle(_PLAN_COLOURS))):
@@ -149,7 +150,7 @@ def _timeline(tree: ScenarioTree, path: Ints, plans: list[DeparturePlan], ax: Ax
     ax.set(xlim=(-0.2, 1.04 * tree.n_stages), ylim=(rows - 0.3, -2), xlabel="time at the arrival airport")
     ax.grid(axis="x", color=FAINT, linewidth=0.5)
     ax.set_axisbelow(True)
-    _canvas.legend_below(ax, keys, 3)
+    canvas.legend_below(ax, keys, 3)
     ax.set_title(
         f"Ground holds in one course of the weather (chance {percent(tree.probability[path[-1]])})\n"
         "Bars run from the scheduled to the planned departure; the time beside them is the last plan's",

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krevision._scenarios import Scenario, nodes_of
-from krevision._tables import counted, number, percent
+from krevision._support import canvas
+from krevision._support.canvas import INK, REVISED, key, plain
+from krevision._support.text_tables import counted, number, percent
 from krevision.errors import OptionError
-from krevision.plots import _canvas
-from krevision.plots._canvas import INK, REVISED, key, plain
+from krevision.plots._arguments import as_component, as_policy
 from krevision.policy import Policy
+from krevision.policy._policy import plans_of
 from krevision.solution import Solution
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._scenarios import Scenario, nodes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +36,8 @@ def plans(
     `scenario` is as in `Policy.follow`. `decisions` picks components of a vector; by default all are shown,
     or those that change most if there are too many.
     """
-    policy = _canvas.as_policy(policy)
-    tree = policy.tree
+    policy = as_policy(policy)
+    tree = topology_of(policy.tree)
     path = nodes_of(tree, scenario)
     published = [tree.root, *path[policy.revised[path]].tolist()]
     chosen = _components(policy, published, decisions)
@@ -43,24 +46,24 @@ def plans(
     changed = np.zeros(values.shape, dtype=bool)
     starts = [*tree.stage[published].tolist(), len(path)]
     for i, node in enumerate(published):
-        plan = policy._plan_grid(node)[:, chosen].T
+        plan = plans_of(policy).in_force(node)[:, chosen].T
         span = slice(starts[i], starts[i] + plan.shape[1])
-        values[i, :-1, span], changed[i, :-1, span] = plan, policy._changes(node)[:, chosen].T
+        values[i, :-1, span], changed[i, :-1, span] = plan, plans_of(policy).changes(node)[:, chosen].T
     values, changed = values.reshape(-1, tree.n_stages)[:-1], changed.reshape(-1, tree.n_stages)[:-1]
 
-    ax = _canvas.axes(ax, min(max(7.5, 3 + 0.45 * tree.n_stages), 13), min(2 + 0.3 * len(values), 12))
-    shades = _canvas.shades(values)
+    ax = canvas.axes(ax, min(max(7.5, 3 + 0.45 * tree.n_stages), 13), min(2 + 0.3 * len(values), 12))
+    shades = canvas.shades(values)
     colours = shades.to_rgba(values)
     colours[..., 3] = ~np.isnan(values)
-    width, height = _canvas.room(ax)
+    width, height = canvas.room(ax)
     across, down = 0.85 * width / tree.n_stages, height / len(values)
     edges = np.arange(tree.n_stages + 1) - 0.5, np.arange(len(values) + 1) - 0.5
     ax.pcolormesh(*edges, colours, edgecolors="white" if across > 6 else "none", linewidth=1)
     corners = np.array([[-0.43, -0.38], [0.43, -0.38], [0.43, 0.38], [-0.43, 0.38]])
     boxes = np.argwhere(changed)[:, None, ::-1] + corners
-    outlines = _canvas.matplotlib("collections").PolyCollection
+    outlines = canvas.matplotlib("collections").PolyCollection
     ax.add_collection(outlines(boxes, facecolors="none", edgecolors=REVISED, linewidths=min(1.8, across / 4)))
-    frame = _canvas.matplotlib("patches").Rectangle
+    frame = canvas.matplotlib("patches").Rectangle
     for i in range(len(published)):
         corner = starts[i] - 0.5, i * (len(chosen) + 1) - 0.5
         ax.add_artist(
@@ -68,7 +71,7 @@ def plans(
         )
     if across >= 16 and down >= 10:
         for row, stage in np.argwhere(~np.isnan(values)):
-            ink = _canvas.ink_on(colours[row, stage])
+            ink = canvas.ink_on(colours[row, stage])
             text = number(round(values[row, stage], 9), 3 if across < 36 else 5)
             ax.text(stage, row, text, ha="center", va="center", fontsize=8, color=ink)
     else:
@@ -86,12 +89,12 @@ def plans(
     ax.set(ylim=(len(values) - 0.2, -0.7), xlabel="stage planned for")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _canvas.whole_ticks(ax.xaxis)
+    canvas.whole_ticks(ax.xaxis)
     keys = [
         key("carried out", marker="s", mfc="none", mec=INK, mew=1.4),
         key("changed", marker="s", mfc="none", mec=REVISED, mew=1.8),
     ]
-    _canvas.legend_below(ax, keys)
+    canvas.legend_below(ax, keys)
     part = f"; {len(chosen)} of {len(policy.names)} decisions" if len(chosen) < len(policy.names) else ""
     ax.set_title(
         f"To node {path[-1]} (probability {percent(tree.probability[path[-1]])}): "
@@ -105,13 +108,13 @@ def _components(
     policy: Policy, published: list[int], decisions: Iterable[str | int] | str | int | None
 ) -> list[int]:
     if decisions is None:
-        changes = np.sum([policy._changes(node).sum(axis=0) for node in published], axis=0)
+        changes = np.sum([plans_of(policy).changes(node).sum(axis=0) for node in published], axis=0)
         chosen = sorted(np.argsort(-changes, kind="stable")[: max(1, _MOST_ROWS // len(published))].tolist())
     else:
         listed = (
             [decisions] if isinstance(decisions, str) or not isinstance(decisions, Iterable) else decisions
         )
-        chosen = [_canvas.as_component(policy, decision) for decision in listed]
+        chosen = [as_component(policy, decision) for decision in listed]
     if not chosen:
         raise OptionError("there is no decision to draw. Name at least one strategic decision.")
     return chosen

@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krevision._arguments import Flags, Floats, Ints, as_count
-from krevision._tables import counted, number
+from krevision._support import canvas
+from krevision._support.arguments import Flags, Floats, Ints, as_count
+from krevision._support.canvas import BLUE, FAINT, GREY, INK, REVISED, key, plain
+from krevision._support.text_tables import counted, number
 from krevision.errors import OptionError
-from krevision.plots import _canvas
-from krevision.plots._canvas import BLUE, FAINT, GREY, INK, REVISED, key, plain
+from krevision.plots._arguments import as_component, as_policy
 from krevision.policy import Policy
-from krevision.revisability import Subtree, min_revisions, separate
+from krevision.policy._policy import plans_of
+from krevision.policy._revisability import Subtree, min_revisions, separate
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._topology import Topology
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,13 +35,13 @@ def tree(
     A vector is shaded by its sum, or by the one component that `decision` names. Labels and values are
     written out where there is room.
     """
-    policy = None if isinstance(shown, ScenarioTree) else _canvas.as_policy(shown)
+    policy = None if isinstance(shown, ScenarioTree) else as_policy(shown)
     if policy is None and decision is not None:
         raise OptionError(f"decision={decision!r} needs a Policy or a Solution, but this is a bare tree.")
-    chosen = None if policy is None or decision is None else [_canvas.as_component(policy, decision)]
-    shape = shown if isinstance(shown, ScenarioTree) else shown.tree
-    ax, points = _frame(shape, ax, 1.0 * (shape._height == 0))
-    width, height = _canvas.room(ax)
+    chosen = None if policy is None or decision is None else [as_component(policy, decision)]
+    shape = topology_of(shown if isinstance(shown, ScenarioTree) else shown.tree)
+    ax, points = _frame(shape, ax, 1.0 * (shape.height == 0))
+    width, height = canvas.room(ax)
     across = width / shape.n_stages
     size = np.clip(np.minimum(0.9 * height * _spacing(shape, points), 0.5 * across), 2.5, 13)
     roomy = across >= 38 and height / len(shape.leaves) >= 19
@@ -50,7 +54,7 @@ def tree(
         return ax
 
     names = policy.names if chosen is None else [policy.names[chosen[0]]]
-    grid = policy._grid(np.arange(len(shape)))[:, slice(None) if chosen is None else chosen]
+    grid = plans_of(policy).decisions(np.arange(len(shape)))[:, slice(None) if chosen is None else chosen]
     keys = _shade(
         ax, points, size, grid, plain(names[0]) if len(names) == 1 else f"sum of {len(names)} decisions"
     )
@@ -61,7 +65,7 @@ def tree(
     if roomy:
         _caption(ax, shape, points, list(map(_spelled, grid)), across)
     keys.append(key("plan revised", marker="o", mfc="none", mec=REVISED, mew=2))
-    _canvas.legend_below(ax, keys)
+    canvas.legend_below(ax, keys)
     ax.set_title(
         f"At most {counted(policy.max_revisions, 'revision')} in a scenario, "
         f"{policy.expected_revisions:.3g} expected",
@@ -76,9 +80,9 @@ def subtree(policy: Policy | Solution, revisions: int | None = None, *, ax: Axes
     Linked nodes share a stage and decide differently, so any plan fails on the way to one of them; below each
     lies another such pair. Decisions may be any numbers.
     """
-    policy = _canvas.as_policy(policy)
-    shape = policy.tree
-    needed = min_revisions(shape, policy._classes, tolerance=0)
+    policy = as_policy(policy)
+    shape = topology_of(policy.tree)
+    needed = min_revisions(policy.tree, plans_of(policy).classes, tolerance=0)
     budget = max(needed - 1, 0) if revisions is None else as_count(revisions, "revisions")
     proof = _proof(policy, budget) if budget < needed else None
     if proof is None:
@@ -89,15 +93,15 @@ def subtree(policy: Policy | Solution, revisions: int | None = None, *, ax: Axes
         )
     pairs = proof.pairs
     ax, points = _frame(shape, ax, _spread(shape, pairs[len(pairs) // 2 :].ravel()))
-    paired = shape._select(pairs.ravel())
-    inside = (shape._subtree_sum(paired.astype(np.float64)) > 0) & (shape.stage > shape.stage[proof.root])
+    paired = shape.select(pairs.ravel())
+    inside = (shape.subtree_sum(paired.astype(np.float64)) > 0) & (shape.stage > shape.stage[proof.root])
     _edges(ax, shape, points, shape.parent >= 0, color=FAINT, linewidth=0.7)
     _edges(ax, shape, points, inside, color=INK, linewidth=1.6)
     _dots(ax, points, s=16 if len(shape) < 200 else 3, color=FAINT, linewidths=0, zorder=2)
-    roomy = _canvas.room(ax)[1] / (len(pairs) + 1) >= 22
+    roomy = canvas.room(ax)[1] / (len(pairs) + 1) >= 22
     for pair in pairs:
-        j = int((policy._classes[pair[0]] != policy._classes[pair[1]]).argmax())
-        values = policy._grid(pair)[:, j]
+        j = int((plans_of(policy).classes[pair[0]] != plans_of(policy).classes[pair[1]]).argmax())
+        values = plans_of(policy).decisions(pair)[:, j]
         fill = ["white", BLUE] if values[0] < values[1] else [BLUE, "white"]
         ax.plot(*points[pair].T, color=REVISED, linestyle="--", linewidth=1.4, zorder=3)
         _dots(ax, points[pair], s=70 if roomy else 12, c=fill, edgecolors=INK, zorder=4)
@@ -110,51 +114,51 @@ def subtree(policy: Policy | Solution, revisions: int | None = None, *, ax: Axes
         key("the subtree", color=INK, linestyle="-"),
         key("same stage, different decisions", color=REVISED, linestyle="--"),
     ]
-    _canvas.legend_below(ax, keys)
+    canvas.legend_below(ax, keys)
     ax.set_title(f"Whatever the plans, some scenario needs {counted(budget + 1, 'revision')}", loc="left")
     return ax
 
 
 def _proof(policy: Policy, budget: int) -> Subtree | None:
     """Only equality matters, so each distinct decision is numbered and written in binary."""
-    code = np.unique(policy._classes + 0.0, axis=0, return_inverse=True)[1].reshape(-1, 1)
+    code = np.unique(plans_of(policy).classes + 0.0, axis=0, return_inverse=True)[1].reshape(-1, 1)
     return separate(policy.tree, (code >> np.arange(int(code.max()).bit_length())) & 1, budget)
 
 
-def _spread(shape: ScenarioTree, lowest: Ints) -> Floats:
+def _spread(shape: Topology, lowest: Ints) -> Floats:
     """Room for each leaf, such that the proof's lowest nodes get at least half of the height between them."""
-    leaves = 1.0 * (shape._height == 0)
-    marked = shape._select(lowest)
-    owner = shape._nearest_marked(marked)
-    stretch = np.maximum(1, leaves.sum() / len(lowest) / shape._subtree_sum(leaves))
+    leaves = 1.0 * (shape.height == 0)
+    marked = shape.select(lowest)
+    owner = shape.nearest_marked(marked)
+    stretch = np.maximum(1, leaves.sum() / len(lowest) / shape.subtree_sum(leaves))
     return np.asarray(leaves * np.where(marked[owner], stretch[owner], 1))
 
 
-def _frame(shape: ScenarioTree, ax: Axes | None, leaf_room: Floats) -> tuple[Axes, Floats]:
+def _frame(shape: Topology, ax: Axes | None, leaf_room: Floats) -> tuple[Axes, Floats]:
     """Each node lies level with the middle of its leaves."""
     leaves = len(shape.leaves)
-    ax = _canvas.axes(ax, min(max(7, 0.9 * shape.n_stages), 11), min(max(3.5, 1.5 + 0.45 * leaves), 9))
-    ordered = leaf_room[shape._order]
-    level = (np.cumsum(ordered) - ordered)[shape._position] + shape._subtree_sum(leaf_room) / 2
+    ax = canvas.axes(ax, min(max(7, 0.9 * shape.n_stages), 11), min(max(3.5, 1.5 + 0.45 * leaves), 9))
+    ordered = leaf_room[shape.order]
+    level = (np.cumsum(ordered) - ordered)[shape.position] + shape.subtree_sum(leaf_room) / 2
     margin = 0.015 * leaf_room.sum()
     ax.set(
         xlim=(-0.5, shape.n_stages - 0.3), ylim=(leaf_room.sum() + margin, -margin), xlabel="stage", yticks=[]
     )
     ax.spines["left"].set_visible(False)
-    _canvas.whole_ticks(ax.xaxis)
+    canvas.whole_ticks(ax.xaxis)
     return ax, np.column_stack([shape.stage, level])
 
 
-def _edges(ax: Axes, shape: ScenarioTree, points: Floats, into: Flags, **style: Any) -> None:
+def _edges(ax: Axes, shape: Topology, points: Floats, into: Flags, **style: Any) -> None:
     segments = np.stack([points[shape.parent[into]], points[into]], axis=1)
-    ax.add_collection(_canvas.matplotlib("collections").LineCollection(segments, zorder=1, **style))
+    ax.add_collection(canvas.matplotlib("collections").LineCollection(segments, zorder=1, **style))
 
 
 def _shade(ax: Axes, points: Floats, size: Floats, grid: Floats, name: str) -> list[Any]:
     """Draw the nodes. Returns legend entries for a few distinct values; many get a colour bar."""
     exists = ~np.isnan(grid).all(axis=1)
     total = np.nansum(grid[exists], axis=1)
-    shades, size = _canvas.shades(total), size[exists]
+    shades, size = canvas.shades(total), size[exists]
     _dots(ax, points[exists], s=size**2, fc=shades.to_rgba(total), ec=GREY, lw=size / 16, zorder=3)
     _dots(ax, points[~exists], s=5, color=FAINT, linewidths=0, zorder=3)
     keys = [] if exists.all() else [key("no decision", marker=".", color=FAINT)]
@@ -165,7 +169,7 @@ def _shade(ax: Axes, points: Floats, size: Floats, grid: Floats, name: str) -> l
     return [key(f"{name} = {number(v)}", marker="o", mfc=shades.to_rgba(v), mec=GREY) for v in levels] + keys
 
 
-def _spacing(shape: ScenarioTree, points: Floats) -> Floats:
+def _spacing(shape: Topology, points: Floats) -> Floats:
     """For each node, the least distance between two nodes of its stage, as a share of the height."""
     order = np.lexsort((points[:, 1], shape.stage))
     stage, gaps = shape.stage[order], np.diff(points[order, 1]) / len(shape.leaves)
@@ -174,11 +178,11 @@ def _spacing(shape: ScenarioTree, points: Floats) -> Floats:
     return least[shape.stage]
 
 
-def _caption(ax: Axes, shape: ScenarioTree, points: Floats, values: list[str], across: float) -> None:
+def _caption(ax: Axes, shape: Topology, points: Floats, values: list[str], across: float) -> None:
     """Labels go above and values below, except at the leaves, which have room beside them."""
     for node, (point, value) in enumerate(zip(points, values, strict=True)):
         label = "" if shape.labels is None else plain(shape.labels[node], int(across / 5))
-        if shape._height[node] == 0:
+        if shape.height[node] == 0:
             _write(ax, point, ": ".join(filter(None, [label, value])), (12, 0), va="center", color=INK)
         else:
             _write(ax, point, label, (0, 10), ha="center", va="bottom", color=INK)

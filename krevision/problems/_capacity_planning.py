@@ -7,11 +7,14 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._arguments import Floats, as_count, as_floats
+from krevision._support.arguments import Floats, as_count, as_floats
 from krevision.errors import ModelError
-from krevision.expression import per_node
 from krevision.model import Model
+from krevision.model._data import per_node
+from krevision.model._expression import totals
+from krevision.program._milp import require_room
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
 
 
 def capacity_planning(
@@ -57,8 +60,8 @@ def capacity_planning(
     shortage = model.add_variables("shortage", size=n_products)
     routes = itertools.product(range(n_tools), range(n_operations), range(n_products))
     route = model.add_variables("route", labels=[f"{i},{j},{p}" for i, j, p in routes], nodes=time > 0)
-    routed = route._totals(np.tile(np.arange(steps), n_tools))
-    busy = (time * route)._totals(np.repeat(np.arange(n_tools), steps))
+    routed = totals(route, np.tile(np.arange(steps), n_tools))
+    busy = totals(time * route, np.repeat(np.arange(n_tools), steps))
     model.add_constraints(tools == tools.parent() + buy)
     model.add_constraints(buy <= limit * setup)
     model.add_constraints(make + shortage >= need)
@@ -117,12 +120,12 @@ def _draw(
 
 
 def _require_room(model: Model, tools: int, operations: int, products: int) -> None:
-    model._require_room(len(model.tree) * tools * operations * products, "the routes of this factory")
+    require_room(len(model.tree) * tools * operations * products, "the routes of this factory")
 
 
 def _as_times(model: Model, processing_time: ArrayLike) -> Floats:
     """By node, tool, operation and product; 0 where the tool is not eligible."""
-    tree = model.tree
+    tree = topology_of(model.tree)
     time = as_floats(processing_time, "processing_time", ModelError, finite=False)
     if time.ndim < 3 or time.shape[:-3] not in ((), (len(tree),)) or not time.size:
         raise ModelError(
@@ -135,7 +138,7 @@ def _as_times(model: Model, processing_time: ArrayLike) -> Floats:
     idle = np.argwhere(~time.any(axis=(1, 2)))
     if idle.size:
         raise ModelError(
-            f"product {idle[0, 1]} has no eligible tool for any operation at {tree._describe(idle[0, 0])}, "
+            f"product {idle[0, 1]} has no eligible tool for any operation at {tree.describe(idle[0, 0])}, "
             "so it would be made from nothing. Give it a positive processing_time on some tool."
         )
     return time

@@ -9,13 +9,14 @@ from types import MappingProxyType
 
 import numpy as np
 
-from krevision import _tree_shapes
-from krevision._arguments import Floats, Ints, as_amount, as_count, as_instance
+from krevision._support.arguments import Floats, Ints, as_amount, as_count, as_instance
 from krevision.errors import ModelError
 from krevision.flights import Flights
 from krevision.model import Model
+from krevision.policy._policy import plans_of
 from krevision.solution import Solution
-from krevision.tree import ScenarioTree
+from krevision.tree import ScenarioTree, _shapes
+from krevision.tree._topology import Topology
 
 _STAGE_MINUTES = 15
 _DAY_MINUTES = 24 * 60
@@ -88,14 +89,14 @@ class GroundHolding(Model):
         held = as_instance(solution, "solution", Solution)["held"]
         if solution.tree != tree or held.shape[1] != len(schedule.pool_duration):
             raise ModelError("this solution belongs to another model. Give one from this model's solve.")
-        policy = solution.policies[self._groups["held"]]
+        policy = solution.policies[self._draft.groups["held"]]
         ready = _ready(schedule, tree.n_stages).cumsum(axis=0)
         place_in_pool = np.arange(len(schedule.pool)) - np.searchsorted(schedule.pool, schedule.pool)
         plans = []
         for node in sorted(
             [tree.root, *np.flatnonzero(policy.revised).tolist()], key=lambda v: tree.stage[v]
         ):
-            gone = ready - held[tree.path(int(policy._plan_sources(node)[-1]))]
+            gone = ready - held[tree.path(int(plans_of(policy).sources(node)[-1]))]
             departure = (gone[:, schedule.pool] <= place_in_pool).sum(axis=0)
             where = node, int(tree.stage[node]), float(tree.probability[node]), str((tree.labels or ())[node])
             plans.append(
@@ -212,14 +213,11 @@ def _weather_tree(pattern: str, stages: int) -> tuple[ScenarioTree, Ints]:
         moves_on = np.ones(counts[-1].sum(), dtype=np.int64)
         moves_on[np.cumsum(counts[-1]) - counts[-1]] = 0
         phases.append(np.repeat(phases[-1], counts[-1]) + moves_on)
-        _tree_shapes.require_size(
-            sum(map(len, phases)), f"the weather tree for {pattern!r} over {stages} stages"
-        )
+        _shapes.require_size(sum(map(len, phases)), f"the weather tree for {pattern!r} over {stages} stages")
     phase = np.concatenate(phases)
-    shape = ScenarioTree(
-        _tree_shapes.from_child_counts(np.concatenate(counts)), labels=np.array(list(pattern))[phase]
-    )
-    return shape._with_scenario_weights(1.0 * (shape._height == 0)), phase
+    shape = Topology(_shapes.from_child_counts(np.concatenate(counts)))
+    chance = shape.conditional_given(1.0 * (shape.height == 0))
+    return ScenarioTree(shape.parent, chance, np.array(list(pattern))[phase]), phase
 
 
 def _schedule(flights: Flights, start: int, stages: int, pooled: bool) -> _Schedule:

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from krevision import _core
-from krevision._arguments import Flags, Floats, as_count
+from krevision._support.arguments import Flags, Floats, as_count
 from krevision.model import Model
-from krevision.revisability import _as_decisions
+from krevision.model._model import draft_of
+from krevision.policy._decisions import as_decisions
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._topology import Topology
 
 
 def hypercube(tree: ScenarioTree, rewards: ArrayLike, weighted: bool = True) -> Model:
@@ -20,14 +23,15 @@ def hypercube(tree: ScenarioTree, rewards: ArrayLike, weighted: bool = True) -> 
 
     `rewards` has shape (nodes,) or (nodes, d). With `weighted`, each counts with its node's probability.
     """
-    values = _as_decisions(tree, rewards, "rewards")
+    shape = topology_of(tree)
+    values = as_decisions(shape, rewards, "rewards")
     model = Model(tree)
     x = model.add_variables(
         "x", kind="binary", strategic=True, size=values.shape[1] if values.ndim == 2 else None
     )
     model.maximize(values * x, weighted=weighted)
     weights = tree.probability[:, None] if weighted else 1.0
-    model._dynamic_program = _HypercubeProgram(tree, -weights * values.reshape(len(tree), -1))
+    draft_of(model).dynamic_program = _HypercubeProgram(shape, -weights * values.reshape(len(tree), -1))
     return model
 
 
@@ -38,31 +42,31 @@ def random_hypercube(tree: ScenarioTree, seed: int = 0) -> Model:
 
 @dataclass(frozen=True, eq=False)
 class _HypercubeProgram:
-    tree: ScenarioTree
+    tree: Topology
     cost: Floats  # (nodes, components)
 
     def size(self, revisions: int) -> tuple[float, float]:
         tree, slots = self.tree, self._slots
-        if not 0 < revisions < tree._most_forks:
+        if not 0 < revisions < tree.most_forks:
             return 0, self.cost.size
         if slots[-1] > 990:
             return np.inf, np.inf
-        plans = 2.0 ** (slots[tree.stage + tree._height + 1] - slots[tree.stage])
+        plans = 2.0 ** (slots[tree.stage + tree.height + 1] - slots[tree.stage])
         tables = 8 * (2.0 ** slots[-1] + (2.0 ** (slots[-1] - slots)).sum())
         return tables + len(tree) * (12 * revisions + 32), revisions * plans.sum()
 
     def solve(self, revisions: int, stop: _core.Stop) -> Floats:
         tree = self.tree
-        if revisions >= tree._most_forks:
+        if revisions >= tree.most_forks:
             return (self.cost < 0).astype(np.float64).ravel()
-        stage = tree.stage[tree._order]
+        stage = tree.stage[tree.order]
         x = (self._by_stage(self.cost) < 0)[stage].astype(np.float64)
         if revisions > 0:
             planned = self._contested[stage]
             x[planned] = _core.hypercube_dp(
-                tree._core, self._slots, self.cost[tree._order][planned], revisions, stop
+                tree.core, self._slots, self.cost[tree.order][planned], revisions, stop
             )
-        return x[tree._position].ravel()
+        return x[tree.position].ravel()
 
     @cached_property
     def _contested(self) -> Flags:

@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from krevision import _core
-from krevision._arguments import Floats, as_count
+from krevision._support.arguments import Floats, as_count
 from krevision.errors import ModelError
-from krevision.expression import per_node
 from krevision.model import Model
+from krevision.model._data import per_node
+from krevision.model._model import draft_of
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._topology import Topology
 
 
 def lot_sizing(
@@ -27,17 +30,17 @@ def lot_sizing(
 
     The variables are "setup" (binary, strategic), "make" and "stock".
     """
-    model = Model(tree)
+    model, shape = Model(tree), topology_of(tree)
     need = _per_node(tree, demand, "demand")
     fixed = _per_node(tree, setup_cost, "setup_cost")
     unit = _per_node(tree, unit_cost, "unit_cost")
     holding = _per_node(tree, holding_cost, "holding_cost")
     if need.min() < 0:
         raise ModelError(
-            f"demand is {need.min():g} at {tree._describe(int(need.argmin()))}. It cannot be negative."
+            f"demand is {need.min():g} at {shape.describe(int(need.argmin()))}. It cannot be negative."
         )
     cumulative = tree.path_sum(need)
-    most_ahead = tree._subtree_max(cumulative) - cumulative + need
+    most_ahead = shape.subtree_max(cumulative) - cumulative + need
 
     setup = model.add_variables("setup", kind="binary", strategic=True)
     make = model.add_variables("make")
@@ -48,8 +51,8 @@ def lot_sizing(
     # Making more than any scenario needs could pay otherwise, and the levels would not cover that.
     if unit.min() >= 0 and holding.min() >= 0:
         chance = tree.probability
-        making = chance * unit + tree._subtree_sum(chance * holding)
-        model._dynamic_program = _LotSizingProgram(tree, cumulative, chance * fixed, making)
+        making = chance * unit + shape.subtree_sum(chance * holding)
+        draft_of(model).dynamic_program = _LotSizingProgram(shape, cumulative, chance * fixed, making)
     return model
 
 
@@ -74,7 +77,7 @@ def _per_node(tree: ScenarioTree, data: ArrayLike, name: str) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _LotSizingProgram:
-    tree: ScenarioTree
+    tree: Topology
     cumulative_demand: Floats
     setup_cost: Floats
     making_cost: Floats  # of one unit, held for ever after
@@ -82,20 +85,20 @@ class _LotSizingProgram:
     def size(self, revisions: int) -> tuple[float, float]:
         tree, (levels, needed) = self.tree, self._levels
         lowest = np.where(tree.parent >= 0, needed[tree.parent], 0)
-        layer = float((tree._subtree_max(needed.astype(np.float64)) - lowest + 1).sum())
-        if revisions >= tree._most_forks:
+        layer = float((tree.subtree_max(needed.astype(np.float64)) - lowest + 1).sum())
+        if revisions >= tree.most_forks:
             return 8 * layer, 10 * layer
         if tree.n_stages > 990:
             return np.inf, np.inf
-        plans = 2.0**tree._height
+        plans = 2.0**tree.height
         memory = 8 * (plans.sum() + 3 * 2.0**tree.n_stages) + (8 + 12 * revisions) * layer
         # A visit costs about as much as 20 table entries.
         return memory, (revisions + 1) * ((2 * plans + 20) * (len(levels) - lowest)).sum()
 
     def solve(self, revisions: int, stop: _core.Stop) -> Floats:
-        tree, order, (levels, needed) = self.tree, self.tree._order, self._levels
+        tree, order, (levels, needed) = self.tree, self.tree.order, self._levels
         setup, level = _core.lot_sizing_dp(
-            tree._core,
+            tree.core,
             levels,
             needed[order],
             self.setup_cost[order],
@@ -103,9 +106,9 @@ class _LotSizingProgram:
             revisions,
             stop,
         )
-        made = levels[level[tree._position]]
+        made = levels[level[tree.position]]
         make = made - np.where(tree.parent >= 0, made[tree.parent], 0)
-        return np.concatenate([setup[tree._position], make, made - self.cumulative_demand])
+        return np.concatenate([setup[tree.position], make, made - self.cumulative_demand])
 
     @cached_property
     def _levels(self) -> tuple[Floats, NDArray[np.int32]]:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from krevision._arguments import Floats
-from krevision.program import Program
+from krevision._support.arguments import Floats
+from krevision.program._milp import Milp
 from krevision.solvers._job import Job, Outcome
 from krevision.solvers._reduction import Reduction
 from krevision.solvers._registry import backend
@@ -56,7 +56,7 @@ def _run_with_penalties_capped(solver: str, job: Job, cap: float) -> Outcome | N
     offset = program.offset + float((program.cost - cost)[capped] @ cheapest)
     milder = replace(program, cost=cost, offset=offset)
     # The LP shows most caps to be too low without the price of a search.
-    trials = [Job(milder._relaxed(), job.clock)] if program.integer.any() else []
+    trials = [Job(milder.relaxed(), job.clock)] if program.integer.any() else []
     for trial in [*trials, replace(job, program=milder)]:
         outcome = _run_reduced(solver, trial)
         pays = outcome.x is not None and abs(outcome.x[capped] - cheapest).max() > 1e-9
@@ -75,9 +75,9 @@ def _run_reduced(solver: str, job: Job) -> Outcome:
         return Outcome("infeasible", bound=math.inf)
     if not reduction.program.n_columns:
         x = reduction.expand(np.zeros(0))
-        admitted = job.program._admits(x)
+        admitted = job.program.admits(x)
         return (
-            Outcome("solved", x, job.program._value(x)) if admitted else Outcome("infeasible", bound=math.inf)
+            Outcome("solved", x, job.program.value(x)) if admitted else Outcome("infeasible", bound=math.inf)
         )
 
     scale = cost_scale(reduction.program.cost)
@@ -102,9 +102,9 @@ def _run_reduced(solver: str, job: Job) -> Outcome:
     return Outcome(outcome.status, point, min(outcome.bound / scale, job.cutoff), outcome.nodes)
 
 
-def _column_units(program: Program) -> Floats | None:
+def _column_units(program: Milp) -> Floats | None:
     """Larger units for the continuous columns under a huge big-M, and for all that share rows with them."""
-    rows, sizes = program._rows, abs(program.matrix.data)
+    rows, sizes = program.rows, abs(program.matrix.data)
     if not program.integer.any() or sizes.max(initial=0) <= _LARGEST_BIG_M * sizes.min(initial=1):
         return None
     free = program.lower < program.upper
@@ -124,9 +124,7 @@ def _column_units(program: Program) -> Floats | None:
 
 def _dispatch(solver: str, job: Job) -> Outcome:
     chosen = backend(solver)
-    outcome = (
-        solve_in_rounds(chosen, job) if job.program._lazy and not chosen.LAZY_ROWS else chosen.solve(job)
-    )
+    outcome = solve_in_rounds(chosen, job) if job.program.lazy and not chosen.LAZY_ROWS else chosen.solve(job)
     # A solver's own clock may ring a little early, and callers take "unfinished" to mean that ours has.
     while (
         outcome.status == "unfinished"
@@ -137,8 +135,8 @@ def _dispatch(solver: str, job: Job) -> Outcome:
     return outcome
 
 
-def _scaled(program: Program, scale: float) -> Program:
-    rows = program._rows
+def _scaled(program: Milp, scale: float) -> Milp:
+    rows = program.rows
     if rows.units.min(initial=1) < 1:
         rows = rows.scaled(2.0 ** np.ceil(-np.log2(rows.units)))
-    return replace(program, cost=program.cost * scale, offset=program.offset * scale, _rows=rows)
+    return replace(program, cost=program.cost * scale, offset=program.offset * scale, rows=rows)

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import threading
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from krevision import _core
-from krevision._arguments import Floats
+from krevision._support.arguments import Floats, Ints
 from krevision.errors import SolverError
-from krevision.program import Rows
+from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Job, Outcome
+from krevision.solvers._loaded import LoadedProgram
 
 LAZY_ROWS = True
 
 _STATUSES: tuple[Literal["solved", "infeasible", "unbounded", "unfinished"], ...]
 _STATUSES = ("solved", "infeasible", "unbounded", "unfinished")
 _TURN = nullcontext() if _core.GLPK_IS_REENTRANT else threading.Lock()
-# No limit; tests lower it to exhaust GLPK's memory.
-_MEGABYTES = 0
+_BASIC = 1  # GLP_BS
 
 
 def _arrays(rows: Rows) -> Any:
@@ -35,11 +36,59 @@ def _arrays(rows: Rows) -> Any:
 
 
 def solve(job: Job) -> Outcome:
+    return _solve_from(None, job)[0]
+
+
+class Loaded(LoadedProgram):
+    """A GLPK problem must live within one C call, so what stays here is its arrays and its basis."""
+
+    def load(self, program: Milp) -> None:
+        self._program = replace(program.relaxed(), cost=program.cost * self._scale, offset=0.0)
+        self._offset = program.offset
+        self._basis: Ints | None = None
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._program = replace(self._program, cost=_changed(self._program.cost, columns, cost * self._scale))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        old = self._program
+        self._program = replace(
+            old, lower=_changed(old.lower, columns, lower), upper=_changed(old.upper, columns, upper)
+        )
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        old = self._program.rows
+        new = Rows(old.matrix, _changed(old.lower, rows, lower), _changed(old.upper, rows, upper))
+        self._program = replace(self._program, rows=new)
+
+    def add_rows(self, rows: Rows) -> None:
+        self._program = self._program.with_rows([rows])
+        if self._basis is not None:
+            self._basis = np.append(self._basis, np.full(len(rows.lower), _BASIC, dtype=np.int32))
+
+    def _solve(self, cutoff: float, duals: bool) -> Outcome:
+        outcome, basis = _solve_from(self._basis, Job(self._program, self.clock))
+        if basis.all():
+            self._basis = basis
+        if outcome.status != "solved":
+            return Outcome(outcome.status, iterations=outcome.iterations)
+        assert outcome.duals is not None
+        value = outcome.bound / self._scale + self._offset
+        return replace(outcome, bound=value, duals=outcome.duals / self._scale if duals else None)
+
+
+def _changed(values: Floats, places: Ints, new: Floats) -> Floats:
+    values = values.copy()
+    values[places] = new
+    return values
+
+
+def _solve_from(basis: Ints | None, job: Job) -> tuple[Outcome, Ints]:
     program = job.program
     starts = [] if job.start is None else [job.start]
 
     def lazy(x: Floats) -> Any:
-        violated = program._lazy(x) if program._lazy else None
+        violated = program.lazy(x) if program.lazy else None
         return None if violated is None else _arrays(violated)
 
     def progress(bound: float, nodes: int) -> Floats | None:
@@ -48,22 +97,22 @@ def solve(job: Job) -> Outcome:
 
     try:
         with _TURN:
-            status, x, bound, nodes = _core.glpk_solve(
+            status, x, bound, nodes, duals, last, iterations = _core.glpk_solve(
                 program.cost,
                 program.lower,
                 program.upper,
                 program.integer,
-                _arrays(program._rows),
+                _arrays(program.rows),
                 program.offset,
                 job.clock.seconds_left,
                 job.gap,
                 job.integer_tolerance,
-                _MEGABYTES,
+                basis,
                 job.clock.stop,
-                lazy if program._lazy else None,
+                lazy if program.lazy else None,
                 job.improved,
                 progress,
             )
     except _core.GlpkError as error:
         raise SolverError(f"GLPK failed: {error}. Try solver='highs', or rescale the model's data.") from None
-    return Outcome(_STATUSES[status], x, bound, nodes)
+    return Outcome(_STATUSES[status], x, bound, nodes, duals, iterations), last

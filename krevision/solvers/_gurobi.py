@@ -12,9 +12,9 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from krevision._arguments import Floats
+from krevision._support.arguments import Floats
 from krevision.errors import SolverError
-from krevision.program import Program, Rows
+from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Job, Outcome
 from krevision.solvers._registry import backend
 from krevision.solvers._rounds import solve_in_rounds
@@ -25,7 +25,7 @@ _SLICE = 20_000
 
 
 def solve(job: Job) -> Outcome:
-    if job.program._lazy and not job.program.integer.any():
+    if job.program.lazy and not job.program.integer.any():
         # Gurobi asks for lazy rows only during branch and bound.
         return solve_in_rounds(backend("gurobi"), job)
     try:
@@ -55,7 +55,7 @@ def _parameters(job: Job) -> dict[str, Any]:
         "OptimalityTol": 1e-7,
         "Cutoff": min(job.cutoff, GRB.INFINITY),
     }
-    if job.program._lazy:
+    if job.program.lazy:
         # Dominance and symmetry among the rows that Gurobi sees do not hold for those that it does not.
         parameters.update(LazyConstraints=1, DualReductions=0, Symmetry=0)
     return parameters
@@ -74,7 +74,7 @@ def _load(model: Any, job: Job) -> list[Any] | None:
             return None
     model.ObjCon = program.offset
     model.update()
-    for sense, chosen, side in _senses(program._rows):
+    for sense, chosen, side in _senses(program.rows):
         for first in range(0, len(chosen), _SLICE):
             rows = chosen[first : first + _SLICE]
             model.addMConstr(program.matrix[rows], None, sense, side[rows])
@@ -118,17 +118,17 @@ class _Listener:
             job.progress(_bound(model.cbGet(at.MIP_OBJBND)), int(model.cbGet(at.MIP_NODCNT)))
         elif where == at.MIPSOL:
             x = np.array(model.cbGetSolution(self._columns))
-            if not self._cut_off(model, x) and (value := job.program._value(x)) < self._best:
+            if not self._cut_off(model, x) and (value := job.program.value(x)) < self._best:
                 self._best = value
                 job.improved(x)
         elif where == at.MIPNODE:
-            if job.program._lazy and model.cbGet(at.MIPNODE_STATUS) == GRB.OPTIMAL:
+            if job.program.lazy and model.cbGet(at.MIPNODE_STATUS) == GRB.OPTIMAL:
                 self._cut_off(model, np.array(model.cbGetNodeRel(self._columns)))
             if (point := job.suggest()) is not None:
                 model.cbSetSolution(self._columns, point.tolist())
 
     def _cut_off(self, model: Any, x: Floats) -> bool:
-        lazy = self._job.program._lazy
+        lazy = self._job.program.lazy
         if lazy is None or (rows := lazy(x)) is None:
             return False
         matrix = rows.matrix
@@ -164,7 +164,7 @@ def _outcome(model: Any, columns: Any, job: Job) -> Outcome:
     return Outcome("solved" if solved else "unfinished", x, bound, nodes)
 
 
-def _translated(error: Any, program: Program) -> Exception:
+def _translated(error: Any, program: Milp) -> Exception:
     if error.errno == GRB.Error.OUT_OF_MEMORY:
         return MemoryError("Gurobi ran out of memory")
     if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:

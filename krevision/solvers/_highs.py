@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,14 +10,17 @@ from typing import Any
 import highspy
 import numpy as np
 
+from krevision._support.arguments import Floats, Ints
 from krevision.errors import SolverError
-from krevision.program import Program
+from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Clock, Job, Outcome
+from krevision.solvers._loaded import LoadedProgram
 
 LAZY_ROWS = False
 
 _DEVEX = 1
 _Status = highspy.HighsModelStatus
+_CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, _Status.kTimeLimit)
 
 
 def solve(job: Job) -> Outcome:
@@ -41,44 +43,53 @@ def solve(job: Job) -> Outcome:
         highs.clear()
 
 
-class LinearSolver(threading.local):
-    """For many small LPs in a row, where setting HiGHS up would take as long as solving. One per thread."""
-
-    def __init__(self, scale: float, clock: Clock) -> None:
-        self._scale, self._clock, self._highs = scale, clock, _quiet_highs()
+class Loaded(LoadedProgram):
+    def __init__(self, clock: Clock, cost_scale: float) -> None:
+        super().__init__(clock, cost_scale)
+        self._highs, self._offset = _quiet_highs(), 0.0
         # Presolve and exact edge weights cost more than they save.
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
-    def solve(self, program: Program, cutoff: float, *, duals: bool = False) -> Outcome:
-        """The program must be bounded. One with nothing below the cutoff counts as infeasible."""
-        highs, scale = self._highs, self._scale
-        if self._clock.expired:
-            return Outcome("unfinished")
-        scaled = replace(program, cost=program.cost * scale, offset=0.0)
-        _load(highs, scaled)
-        highs.setOptionValue("objective_bound", (cutoff - program.offset) * scale)
+    def load(self, program: Milp) -> None:
+        self._offset = program.offset
+        _load(self._highs, replace(program.relaxed(), cost=program.cost * self._scale, offset=0.0))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost * self._scale))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _accepted(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _accepted(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def add_rows(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, matrix.nnz, *entries))
+
+    def _solve(self, cutoff: float, duals: bool) -> Outcome:
+        highs = self._highs
+        highs.setOptionValue("objective_bound", (cutoff - self._offset) * self._scale)
         # HiGHS's clock runs on from one solve to the next.
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._clock.seconds_left)
+        highs.setOptionValue("time_limit", highs.getRunTime() + self.clock.seconds_left)
         highs.run()
-        status = highs.getModelStatus()
-        if status in (_Status.kInfeasible, _Status.kObjectiveBound):
-            return Outcome("infeasible", bound=cutoff)
-        if status == _Status.kTimeLimit:
-            return Outcome("unfinished")
-        if status != _Status.kOptimal:
+        iterations = highs.getInfoValue("simplex_iteration_count")[1]
+        if highs.getModelStatus() not in _CLEAR_ENDS:
             highs = _quiet_highs()
-            _load(highs, scaled)
-            highs.setOptionValue("time_limit", self._clock.seconds_left)
+            highs.passModel(self._highs.getLp())
+            highs.setOptionValue("time_limit", self.clock.seconds_left)
             highs.run()
-            if (outcome := _outcome(highs, mixed=False)).status != "solved":
-                return replace(outcome, bound=cutoff if outcome.status == "infeasible" else -math.inf)
+        if highs.getModelStatus() != _Status.kOptimal:
+            return Outcome(_outcome(highs, mixed=False).status, iterations=iterations)
         solution = highs.getSolution()
-        x = np.fromiter(solution.col_value, np.float64)
-        if (value := program._value(x)) >= cutoff:
-            return Outcome("infeasible", bound=value)
         return Outcome(
-            "solved", x, value, duals=np.fromiter(solution.row_dual, np.float64) / scale if duals else None
+            "solved",
+            np.fromiter(solution.col_value, np.float64),
+            highs.getObjectiveValue() / self._scale + self._offset,
+            duals=np.fromiter(solution.row_dual, np.float64) / self._scale if duals else None,
+            iterations=iterations,
         )
 
 
@@ -102,7 +113,7 @@ def _configure(highs: Any, job: Job) -> None:
         highs.setOptionValue(name, value)
 
 
-def _load(highs: Any, program: Program) -> None:
+def _load(highs: Any, program: Milp) -> None:
     # SciPy transposes without the GIL, and HiGHS would not.
     matrix = program.matrix.tocsc()
     status = highs.passModel(
@@ -122,6 +133,10 @@ def _load(highs: Any, program: Program) -> None:
         matrix.data,
         program.integer.astype(np.int32),
     )
+    _accepted(status)
+
+
+def _accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the program. Rescale the model's data so that it is nearer to 1.")
 

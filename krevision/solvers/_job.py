@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from krevision import _core
-from krevision._arguments import Floats
-from krevision.program import Program
+from krevision._support.arguments import Floats
+from krevision.program._milp import Milp
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Job:
     suggestions are feasible. It may treat solutions that are no better than `cutoff` as infeasible.
     """
 
-    program: Program
+    program: Milp
     clock: Clock
     gap: float = 0.0
     start: Floats | None = None
@@ -65,10 +65,11 @@ class Outcome:
     bound: float = -math.inf
     nodes: int = 0
     duals: Floats | None = None
+    iterations: int = 0  # of the simplex method, from a loaded program
 
 
 class Backend(Protocol):
-    """A module. Unless it has LAZY_ROWS, it never sees `program._lazy`."""
+    """A module. Unless it has LAZY_ROWS, it never sees `program.lazy`."""
 
     LAZY_ROWS: bool
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from krevision._arguments import Floats
-from krevision.expression import selection
-from krevision.program import Program, Rows
+from krevision._support.arguments import Floats
+from krevision._support.matrices import selection
+from krevision.program._milp import Milp, Rows
 
 
 class Reduction:
     """`units` measures continuous columns in larger units, and the rows that hold them likewise."""
 
-    def __init__(self, original: Program, units: Floats | None) -> None:
+    def __init__(self, original: Milp, units: Floats | None) -> None:
         lower, upper = original.lower, original.upper
         self._original = original
         self._kept = lower < upper
@@ -26,25 +26,25 @@ class Reduction:
         if units is not None:
             self._map = self._map @ sparse.diags_array(self._units).tocsr()
 
-        rows = original._rows if self._kept.all() and units is None else self._substituted(original._rows)
+        rows = original.rows if self._kept.all() and units is None else self._substituted(original.rows)
         if units is not None and rows.matrix.nnz:
             rows = rows.scaled(1 / np.maximum(rows.largest(units[self._kept][rows.matrix.indices]), 1))
         empty = np.diff(rows.matrix.indptr) == 0
         self.is_infeasible = bool(
             (lower > upper).any()
             or (rows.lower > rows.upper).any()
-            or (empty.any() and original._rows.violated(self._constant, 1e-7)[empty].any())
+            or (empty.any() and original.rows.violated(self._constant, 1e-7)[empty].any())
         )
         useful = ~empty & (np.isfinite(rows.lower) | np.isfinite(rows.upper))
         self.program = replace(
             original,
             cost=self._map.T @ original.cost,
-            offset=original._value(self._constant),
+            offset=original.value(self._constant),
             lower=lower[self._kept] / self._units,
             upper=upper[self._kept] / self._units,
             integer=original.integer[self._kept],
-            _rows=rows if useful.all() else Rows(rows.matrix[useful], rows.lower[useful], rows.upper[useful]),
-            _lazy=self._lazy_rows if original._lazy else None,
+            rows=rows if useful.all() else Rows(rows.matrix[useful], rows.lower[useful], rows.upper[useful]),
+            lazy=self._lazy_rows if original.lazy else None,
         )
 
     def expand(self, x: Floats) -> Floats:
@@ -59,6 +59,6 @@ class Reduction:
         return Rows(matrix, rows.lower - shift, rows.upper - shift)
 
     def _lazy_rows(self, x: Floats) -> Rows | None:
-        assert self._original._lazy
-        violated = self._original._lazy(self.expand(x))
+        assert self._original.lazy
+        violated = self._original.lazy(self.expand(x))
         return None if violated is None else self._substituted(violated)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+from types import ModuleType
 from typing import cast
 
-from krevision._arguments import as_choice
-from krevision._extras import require
-from krevision.solvers._job import Backend
+from krevision._support.arguments import as_choice
+from krevision._support.extras import require
+from krevision.solvers._job import Backend, Clock
+from krevision.solvers._loaded import LoadedProgram
 
 # Each solver's package. Its extra has the solver's name, and its module that name after an underscore.
 _PACKAGES = {"glpk": None, "highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
+# The solvers whose module has a `Loaded`.
+KEEP_PROGRAMS_LOADED = ("highs", "glpk")
 
 
 def available() -> list[str]:
@@ -30,4 +34,12 @@ def check(name: str) -> str:
 
 
 def backend(name: str) -> Backend:
-    return cast(Backend, importlib.import_module(f"krevision.solvers._{name}"))
+    return cast(Backend, _module(name))
+
+
+def loaded_program(name: str, clock: Clock, cost_scale: float) -> LoadedProgram:
+    return cast(LoadedProgram, _module(name).Loaded(clock, cost_scale))
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"krevision.solvers._{name}")

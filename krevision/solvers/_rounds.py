@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from krevision._arguments import Floats
-from krevision.program import Rows
+from krevision._support.arguments import Floats
+from krevision.program._milp import Rows
 from krevision.solvers._job import Backend, Job, Outcome
 
 
 def solve_in_rounds(backend: Backend, job: Job) -> Outcome:
-    lazy = job.program._lazy
+    lazy = job.program.lazy
     assert lazy
-    program = replace(job.program, _lazy=None)
+    program = replace(job.program, lazy=None)
     best, bound, nodes = job.start, -math.inf, 0
     found: list[Rows] = []
 
@@ -21,7 +21,7 @@ def solve_in_rounds(backend: Backend, job: Job) -> Outcome:
         nonlocal best
         if (violated := lazy(x)) is not None:
             found.append(violated)
-        elif best is None or program._value(x) < program._value(best):
+        elif best is None or program.value(x) < program.value(best):
             best = x
             job.improved(x)
 
@@ -32,7 +32,7 @@ def solve_in_rounds(backend: Backend, job: Job) -> Outcome:
     for relaxed in (True, False) if program.integer.any() else (False,):
         while True:
             if relaxed:
-                outcome = backend.solve(Job(program._relaxed(), job.clock))
+                outcome = backend.solve(Job(program.relaxed(), job.clock))
             else:
                 outcome = backend.solve(
                     replace(job, program=program, start=best, improved=screen, progress=progress)
@@ -48,6 +48,6 @@ def solve_in_rounds(backend: Backend, job: Job) -> Outcome:
                 break
             if job.clock.expired:
                 return Outcome("unfinished", best, bound, nodes)
-            program = program._with_rows([violated, *found])
+            program = program.with_rows([violated, *found])
             found.clear()
     raise AssertionError("the last phase always returns")

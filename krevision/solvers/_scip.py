@@ -12,9 +12,9 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from krevision._arguments import Floats
+from krevision._support.arguments import Floats
 from krevision.errors import SolverError
-from krevision.program import Rows
+from krevision.program._milp import Rows
 from krevision.solvers._job import Job, Outcome
 
 LAZY_ROWS = True
@@ -66,7 +66,7 @@ class _Run:
         model.includeEventhdlr(_Events(self), "report", "reports progress and stops on request")
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         model.includeHeur(_Suggestions(self), "suggest", "takes the caller's points", "k", timingmask=timing)
-        if job.program._lazy:
+        if job.program.lazy:
             # Dominance, symmetry and independence among the rows that SCIP sees do not hold for the others.
             model.setParams(
                 {
@@ -205,8 +205,8 @@ class _Suggestions(pyscipopt.Heur):  # type: ignore[misc]
 
 class _LazyRows(pyscipopt.Conshdlr):  # type: ignore[misc]
     def __init__(self, run: _Run) -> None:
-        assert run.job.program._lazy
-        self._run, self._lazy = run, run.job.program._lazy
+        assert run.job.program.lazy
+        self._run, self._lazy = run, run.job.program.lazy
 
     def conslock(self, _: object, kind: int, positive: int, negative: int) -> None:
         """A row to come may hold any column back in either direction."""

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from krevision import problems
-from krevision._arguments import as_choice, as_count
+from krevision._support.arguments import as_choice, as_count
 from krevision.errors import DataError, OptionError
 from krevision.flights import Flights
 from krevision.io import read_flights

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from krevision import problems
-from krevision._arguments import Floats, as_count, as_instance
-from krevision._tree_shapes import require_size
+from krevision._support.arguments import Floats, as_count, as_instance
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model import Model
 from krevision.tree import ScenarioTree
+from krevision.tree._shapes import require_size
 
 
 def tall_tree(stages: int) -> Model:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from krevision._extras import require
+from krevision._support.extras import require
 from krevision.errors import OptionError
 
 _MARKERS = "os^Dv"

@@ -8,10 +8,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
-from krevision._arguments import as_choice
+from krevision._support.arguments import as_choice
 from krevision.study._cases import FAMILIES, cases
 from krevision.study._results import Results
-from krevision.study._run import ADAPTIVE, NO_LIMIT, Run
+from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, settings
 from krevision.study._sweep import sweep
 
 
@@ -118,7 +118,7 @@ def reproduce(
             progress=progress,
         )
         for run in results.runs:
-            runs.setdefault(run._settings, run)
+            runs.setdefault(settings(run), run)
     return Results(runs.values())
 
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from krevision._extras import require
+from krevision._support.extras import require
 from krevision.errors import OptionError
 from krevision.study import _published
-from krevision.study._run import ADAPTIVE, NO_LIMIT, Run
-from krevision.study._tables import grouped
+from krevision.study._by_case import grouped
+from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, instance, question
 
 
 class Trio(NamedTuple):
@@ -28,12 +28,10 @@ def trios(runs: Sequence[Run]) -> list[Trio]:
     """The best run on each K-revision question, with the best on its two neighbours."""
     best = {
         question: min(group, key=lambda run: (run.status != "optimal", signed(run, run.objective)))
-        for question, group in grouped(
-            (r for r in runs if r.bound is not None), lambda r: r._question
-        ).items()
+        for question, group in grouped((r for r in runs if r.bound is not None), question).items()
     }
     return [
-        Trio(run, best.get((*run._instance, None, False)), best.get((*run._instance, run.revisions, True)))
+        Trio(run, best.get((*instance(run), None, False)), best.get((*instance(run), run.revisions, True)))
         for run in best.values()
         if run.method not in (NO_LIMIT, ADAPTIVE)
     ]

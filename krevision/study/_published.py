@@ -6,8 +6,8 @@ import itertools
 from functools import cache
 from typing import Any
 
-from krevision._arguments import as_choice
-from krevision._extras import require
+from krevision._support.arguments import as_choice
+from krevision._support.extras import require
 from krevision.study._cases import FAMILIES, size_name
 
 SOURCE = "paper (Gurobi, other hardware)"

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import astuple, fields
 from typing import Any
 
-from krevision._arguments import as_choice, as_instance
-from krevision._extras import require
-from krevision.study import _figure, _prices, _summary, _tables
+from krevision._support.arguments import as_choice, as_instance
+from krevision._support.extras import require
+from krevision.study import _by_case, _figure, _prices, _summary
 from krevision.study._run import Run
 
 
@@ -42,7 +42,7 @@ class Results:
         first three are means over solved runs: "0.5 (2/3)" says that two of three were solved, and "limit"
         that none was. "gap" is the mean over the runs that hit their limit.
         """
-        return _tables.table(self._runs, as_choice(measure, "measure", _tables.MEASURES))
+        return _by_case.table(self._runs, as_choice(measure, "measure", _by_case.MEASURES))
 
     def prices(self) -> Any:
         """For each instance and K: the objectives with no limit, K revisions and K adaptive stages.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from krevision import problems
-from krevision._arguments import as_instance
-from krevision._formulations import METHODS
+from krevision._support.arguments import as_instance
 from krevision.errors import OptionError, SolverError, TooLargeError
 from krevision.model import Model
+from krevision.program._formulations import METHODS
 from krevision.study._cases import Case
 from krevision.study._memory import watch_memory
 from krevision.tree import ScenarioTree
@@ -54,18 +54,18 @@ class Run:
     chosen: str = ""
     message: str = ""
 
-    @property
-    def _instance(self) -> tuple[str, str, str]:
-        return self.family, self.case, self.data
 
-    @property
-    def _question(self) -> tuple[object, ...]:
-        """Runs that share this have one optimum."""
-        return *self._instance, self.revisions, self.method == ADAPTIVE
+def instance(run: Run) -> tuple[str, str, str]:
+    return run.family, run.case, run.data
 
-    @property
-    def _settings(self) -> tuple[object, ...]:
-        return *self._question, self.method, self.solver, self.time_limit, self.tolerance
+
+def question(run: Run) -> tuple[object, ...]:
+    """Runs that share this have one optimum."""
+    return *instance(run), run.revisions, run.method == ADAPTIVE
+
+
+def settings(run: Run) -> tuple[object, ...]:
+    return *question(run), run.method, run.solver, run.time_limit, run.tolerance
 
 
 def measure(case: Case, run: Run, solve: bool, relax: bool) -> Run:

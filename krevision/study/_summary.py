@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import fmean, geometric_mean
 
+from krevision.study._by_case import grouped, label
 from krevision.study._prices import signed, trios
-from krevision.study._run import ADAPTIVE, NO_LIMIT, Run
-from krevision.study._tables import grouped, label
+from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, question
 
 
 def disagreements(runs: Sequence[Run]) -> list[str]:
     found = []
-    for group in grouped((run for run in runs if run.bound is not None), lambda run: run._question).values():
+    for group in grouped((run for run in runs if run.bound is not None), question).values():
         policy = min(group, key=lambda run: signed(run, run.objective))
         proof = max(group, key=lambda run: signed(run, run.bound))
         if _beats(policy, signed(proof, proof.bound), 1e-5):
@@ -48,7 +48,7 @@ def _settings(runs: list[Run]) -> Iterator[str]:
 
 
 def _agreement(runs: list[Run]) -> Iterator[str]:
-    answers = Counter(run._question for run in runs if run.bound is not None)
+    answers = Counter(question(run) for run in runs if run.bound is not None)
     if found := disagreements(runs):
         yield from (f"DISAGREEMENT: {line}" for line in found)
     elif shared := sum(count > 1 for count in answers.values()):
@@ -57,7 +57,7 @@ def _agreement(runs: list[Run]) -> Iterator[str]:
 
 
 def _auto_outcomes(runs: list[Run]) -> Iterator[str]:
-    adaptive = {trio.limited._question: trio.adaptive for trio in trios(runs)}
+    adaptive = {question(trio.limited): trio.adaptive for trio in trios(runs)}
     for name, own in grouped((run for run in runs if run.method == "auto"), label).items():
         gaps = [run.gap or 0.0 for run in own if run.objective is not None]
         largest = f"{max(gaps):.2%}" if gaps and math.isfinite(max(gaps)) else "unknown"
@@ -65,7 +65,7 @@ def _auto_outcomes(runs: list[Run]) -> Iterator[str]:
             f"{name}: a policy on {len(gaps)} of {len(own)}, {sum(run.status == 'optimal' for run in own)} "
             f"proved, largest gap {largest}, {sum(gap > 0.03 for gap in gaps)} above 3%"
         )
-        pairs = [(run, rival) for run in own if (rival := adaptive.get(run._question))]
+        pairs = [(run, rival) for run in own if (rival := adaptive.get(question(run)))]
         if pairs:
             worse = sum(
                 _beats(rival, signed(run, run.objective), run.tolerance + 1e-9) for run, rival in pairs
@@ -79,8 +79,8 @@ def _auto_outcomes(runs: list[Run]) -> Iterator[str]:
 def _auto_speed(runs: list[Run]) -> Iterator[str]:
     """Over the problems that some run solved. An unsolved run counts as its limit, which flatters it."""
     timed = [run for run in runs if run.method not in (NO_LIMIT, ADAPTIVE)]
-    solved = {run._question for run in timed if run.status == "optimal"}
-    usable = (r for r in timed if r._question in solved and r.status in ("optimal", "time_limit", "skipped"))
+    solved = {question(run) for run in timed if run.status == "optimal"}
+    usable = (r for r in timed if question(r) in solved and r.status in ("optimal", "time_limit", "skipped"))
     choices = {name: own for name, own in grouped(usable, label).items() if len(own) == len(solved)}
     mean = {name: geometric_mean(map(_seconds, own)) for name, own in choices.items()}
     fixed = [name for name, own in choices.items() if own[0].method != "auto"]
@@ -105,7 +105,7 @@ def _seconds(run: Run) -> float:
 
 def _layered_gap(runs: list[Run]) -> Iterator[str]:
     def gaps(*methods: str) -> dict[object, float]:
-        return {r._question: r.lp_gap for r in runs if r.method in methods and r.lp_gap is not None}
+        return {question(r): r.lp_gap for r in runs if r.method in methods and r.lp_gap is not None}
 
     # The compact form has the same bound, and stands in where the LP of CP++ ran out of time.
     layered, combined = gaps("layered"), gaps("cp++", "cp++-compact")

@@ -12,14 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from krevision._arguments import as_amount, as_choice, as_count, as_instance
-from krevision._requests import SOLVE_METHODS, as_gap
+from krevision._support.arguments import as_amount, as_choice, as_count, as_gap, as_instance
+from krevision.engine._requests import SOLVE_METHODS
 from krevision.errors import OptionError
 from krevision.solvers import _registry
 from krevision.study import _log
 from krevision.study._cases import Case
 from krevision.study._results import Results
-from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, measure
+from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, instance, measure, question, settings
 
 _Task: TypeAlias = tuple[Case, Run, bool, bool]
 
@@ -60,11 +60,11 @@ def sweep(
             _carry_out([task for task in tasks if not state.reuse(task)], executor, state.add)
             latest: dict[object, list[Run]] = {}
             for _, run in wave:
-                latest.setdefault(_series(run), []).append(state.done[run._settings])
+                latest.setdefault(_series(run), []).append(state.done[settings(run)])
             last.update(latest)
     finally:
         state.close()
-    results = Results(state.with_lp_gap(state.done[run._settings]) for _, run in planned)
+    results = Results(state.with_lp_gap(state.done[settings(run)]) for _, run in planned)
     if found := results.disagreements:
         warnings.warn(f"runs disagree on {len(found)} optima. The first: {found[0]}", RuntimeWarning, 2)
     return results
@@ -75,14 +75,14 @@ class _State:
 
     def __init__(self, path: Path | None, total: int, progress: bool) -> None:
         self._path, self._total, self._progress = path, total, progress
-        self._saved = {run._settings: run for run in (_log.resume(path) if path else [])}
+        self._saved = {settings(run): run for run in (_log.resume(path) if path else [])}
         self._optimum: dict[object, float | None] = {}
         self._resumed = 0
         self.done: dict[object, Run] = {}
 
     def reuse(self, task: _Task) -> bool:
         _, planned, solve, _ = task
-        run = self._saved.get(planned._settings)
+        run = self._saved.get(settings(planned))
         if run is None or run.status == "failed" or (solve and run.status == "skipped"):
             return False
         self._resumed += 1
@@ -96,7 +96,7 @@ class _State:
         self._show(f"{run.family} {run.case}, {run.method}: {run.status}", "")
 
     def with_lp_gap(self, run: Run) -> Run:
-        optimum = self._optimum.get(run._question)
+        optimum = self._optimum.get(question(run))
         if run.lp_bound is None or optimum is None or (not optimum and abs(run.lp_bound) > 1e-9):
             return run
         return replace(run, lp_gap=abs(run.lp_bound - optimum) / abs(optimum) if optimum else 0.0)
@@ -105,9 +105,9 @@ class _State:
         self._show(f"{self._resumed} of them from the file", "\n")
 
     def _keep(self, run: Run) -> None:
-        self.done[run._settings] = run
+        self.done[settings(run)] = run
         if run.status == "optimal":
-            self._optimum.setdefault(run._question, run.objective)
+            self._optimum.setdefault(question(run), run.objective)
 
     def _show(self, note: str, end: str) -> None:
         if self._progress:
@@ -136,8 +136,8 @@ def _plan(
     ):
         budget, used = None if method == NO_LIMIT else k, "auto" if method == "dp" else solver
         run = Run(str(case.family), str(case.name), str(case.data), budget, method, used, limit, as_gap(gap))
-        if planned.setdefault(run._settings, (case, run))[0] != case:
-            raise OptionError(f"two cases are both {run._instance}. Give each its own name or data.")
+        if planned.setdefault(settings(run), (case, run))[0] != case:
+            raise OptionError(f"two cases are both {instance(run)}. Give each its own name or data.")
     return list(planned.values())
 
 

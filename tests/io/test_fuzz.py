@@ -8,15 +8,14 @@ import re
 import time
 import warnings
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import FIXTURES
 
 from krevision.errors import DataWarning, KrevisionError
 from krevision.io import load, read_flights, read_smps, read_tree, save
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 FLIGHTS = (
     b"FL_DATE,OP_CARRIER,OP_CARRIER_FL_NUM,ORIGIN,DEST,CRS_ARR_TIME,CRS_ELAPSED_TIME\n"
     b'3/14/2023,ZZ,1,AAA,XYZ,0815,98.00\n3/14/2023,"ZZ",22,BBB,XYZ,2400,310\n3/15/2023,YY,3,CCC,XYZ,1305,45\n'

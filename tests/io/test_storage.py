@@ -5,17 +5,17 @@ import math
 import os
 import pickle
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import FIXTURES
 
 from krevision.errors import ArgumentTypeError, DataError, NoPolicyError
 from krevision.io import load, save
 from krevision.model import Model
 from krevision.tree import ScenarioTree
+from krevision.tree._topology import Topology
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 LABELS = (
     "now",
     3,
@@ -50,6 +50,10 @@ def contents(value):
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, dict):
         return [(key, contents(part)) for key, part in value.items()]
+    if isinstance(value, tuple):
+        return tuple(map(contents, value))
+    if isinstance(value, Topology):
+        return ScenarioTree(value.parent, value.conditional, value.labels)
     if isinstance(value, ScenarioTree) or not hasattr(value, "__dict__"):
         return value
     return type(value), contents(vars(value))
@@ -102,8 +106,6 @@ def test_a_solution_comes_back_whole(solve, tmp_path):
             policy.expected_revisions,
         )
         assert all(np.array_equal(other.plan(node), policy.plan(node)) for node in range(len(TREE)))
-        for cached in ("_plans", "max_revisions", "expected_revisions"):
-            del vars(policy)[cached], vars(other)[cached]
     assert contents(loaded) == contents(solution)
 
 

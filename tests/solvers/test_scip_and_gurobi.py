@@ -17,7 +17,7 @@ from scipy import sparse
 
 import krevision as kr
 from krevision.errors import SolverError
-from krevision.program import Program, Rows
+from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Clock, Job
 from krevision.solvers._registry import backend
 
@@ -51,7 +51,7 @@ def program(cost, visible, hidden=None, *, integer=True, upper=1.0):
 
     n = len(cost)
     bounds = np.zeros(n), np.full(n, upper)
-    return Program(np.array(cost, float), 7.0, False, *bounds, np.full(n, integer), visible, hidden and lazy)
+    return Milp(np.array(cost, float), 7.0, False, *bounds, np.full(n, integer), visible, hidden and lazy)
 
 
 def market_split():
@@ -138,7 +138,7 @@ def test_an_exception_in_a_callback_reaches_the_caller(solver, where, kind):
 
     hard, _ = market_split()
     with pytest.raises(kind) as caught:
-        solve(solver, replace(hard, _lazy=fail)) if where == "lazy" else solve(solver, hard, **{where: fail})
+        solve(solver, replace(hard, lazy=fail)) if where == "lazy" else solve(solver, hard, **{where: fail})
     assert caught.value is error
 
 

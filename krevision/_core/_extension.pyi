@@ -1,0 +1,90 @@
+"""The C core. Arrays are flat and in the core's own node order, which `Tree.arrays` gives."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Ints: TypeAlias = NDArray[np.int32]
+_Flags: TypeAlias = NDArray[np.bool_]
+# start, column, coefficient, lower, upper
+_Rows: TypeAlias = tuple[_Ints, _Ints, _Floats, _Floats, _Floats]
+# column lower, upper, integer; the rows as above; the counters of a plan formulation
+_Block: TypeAlias = tuple[_Floats, _Floats, _Flags, _Ints, _Ints, _Floats, _Floats, _Floats, Any]
+
+GLPK_IS_REENTRANT: bool
+
+class Stopped(Exception): ...
+class GlpkError(RuntimeError): ...
+
+@final
+class Stop:
+    def set(self) -> None: ...
+    def is_set(self) -> bool: ...
+
+@final
+class Tree:
+    def __new__(cls, parents: _Ints, /) -> Tree: ...
+    def arrays(self) -> tuple[_Ints, _Ints, _Ints, _Ints, _Ints, _Ints]:
+        """Original number, anchor, stage, height, forks above, forks below."""
+
+    def accumulate(self, values: _Floats, multiply: bool, /) -> _Floats: ...
+    def gather(self, values: _Floats, maximum: bool, /) -> _Floats: ...
+    def ancestors(self, lag: int, /) -> _Ints: ...
+    def nearest_marked(self, marked: _Flags, /) -> _Ints: ...
+
+def min_revisions(tree: Tree, x: _Floats, /) -> int: ...
+def extract_plans(
+    tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, /
+) -> tuple[_Flags, NDArray[np.int64], _Ints]: ...
+def separate(
+    tree: Tree, x: _Floats, surcharge: _Floats | None, height: int, threshold: float, most: int, /
+) -> tuple[_Ints, _Ints]: ...
+def plan_rows(
+    name: str,
+    tree: Tree,
+    revisions: int,
+    slots: _Ints,
+    x: _Ints,
+    lower: _Floats,
+    upper: _Floats,
+    first_column: int,
+    max_entries: int,
+    stop: Stop,
+    /,
+) -> _Block: ...
+def subtree_rows(
+    name: str,
+    tree: Tree,
+    revisions: int,
+    x: _Ints,
+    revise: _Ints | None,
+    first_column: int,
+    max_entries: int,
+    stop: Stop,
+    /,
+) -> _Block: ...
+def hypercube_dp(tree: Tree, slots: _Ints, cost: _Floats, revisions: int, stop: Stop, /) -> _Floats: ...
+def lot_sizing_dp(
+    tree: Tree, levels: _Floats, needed: _Ints, setup: _Floats, unit: _Floats, revisions: int, stop: Stop, /
+) -> tuple[_Flags, _Ints]: ...
+def glpk_solve(
+    cost: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+    integer: _Flags,
+    rows: _Rows,
+    offset: float,
+    seconds: float,
+    gap: float,
+    integer_tolerance: float,
+    basis: _Ints | None,
+    stop: Stop,
+    lazy: Callable[[_Floats], _Rows | None] | None,
+    improved: Callable[[_Floats], object],
+    progress: Callable[[float, int], _Floats | None],
+    /,
+) -> tuple[int, _Floats | None, float, int, _Floats, _Ints, int]:
+    """Outcome, point, bound, nodes; and the relaxation's duals, basis (0 if none) and iterations."""

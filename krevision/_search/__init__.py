@@ -1,1 +1,0 @@
-"""From a request to a verified solution: the strategies, and the state that they share."""

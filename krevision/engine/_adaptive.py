@@ -1,0 +1,84 @@
+"""Partially adaptive policies: every scenario revises at the same stages."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from krevision._support.arguments import Floats
+from krevision.engine._restricted import solve_restricted
+from krevision.engine._search import RevisionNodes, Search
+from krevision.program._formulations import formulate
+from krevision.solvers import _leakproof
+from krevision.solvers._job import Job
+from krevision.tree._topology import Topology
+
+# Up to this many choices of stages, a small program for each beats one large program for all.
+_MOST_TO_ENUMERATE = 40
+
+
+def at_stages(tree: Topology, groups: Iterable[str], stages: Iterable[int]) -> RevisionNodes:
+    return dict.fromkeys(groups, np.isin(tree.stage, list(stages)))
+
+
+def branching_stages(tree: Topology) -> list[int]:
+    """Any other stage knows no more than the one before it, which is then the better place to revise."""
+    return np.unique(tree.stage[tree.forks]).tolist()  # type: ignore[no-any-return]
+
+
+def with_best_stages(search: Search) -> None:
+    tree, stages = search.problem.tree, branching_stages(search.problem.tree)
+    counts = [min(limit.revisions, len(stages)) for limit in search.limits]
+    if math.prod(math.comb(len(stages), count) for count in counts) > _MOST_TO_ENUMERATE:
+        _choose_in_one_program(search)
+        return
+    names = [limit.group.name for limit in search.limits]
+    choices: list[RevisionNodes] = [
+        {name: np.isin(tree.stage, chosen) for name, chosen in zip(names, choice, strict=True)}
+        for choice in itertools.product(*(itertools.combinations(stages, count) for count in counts))
+    ]
+    _enumerate(search, choices)
+
+
+def _enumerate(search: Search, choices: list[RevisionNodes]) -> None:
+    problem = search.problem
+    relaxed = Job(problem.base.relaxed(), search.clock)
+    bounds = [solve_restricted(search.solver, problem, allowed, relaxed).bound for allowed in choices]
+    for i in np.argsort(bounds, kind="stable"):
+        search.raise_bound(min(bounds))
+        if search.is_over or bounds[i] >= search.cutoff:
+            break
+        allowed = choices[i]
+        job = Job(problem.base, search.clock, search.gap, cutoff=search.value)
+        job = replace(job, improved=partial(search.offer, allowed=allowed))
+        outcome = solve_restricted(search.solver, problem, allowed, job)
+        search.nodes += outcome.nodes
+        search.offer(outcome.x, allowed)
+        bounds[i] = max(bounds[i], outcome.bound)
+        if outcome.status == "unbounded":
+            search.verdict = "unbounded"
+    search.raise_bound(min(bounds))
+    if min(bounds) == math.inf:
+        search.verdict = "infeasible"
+
+
+def _choose_in_one_program(search: Search) -> None:
+    formulation = formulate(search.problem.base, search.limits, "stagewise", search.clock.stop)
+
+    def allowed(x: Floats) -> RevisionNodes:
+        return {
+            limit.group.name: (columns[:, 0] >= 0) & (x[columns[:, 0]] > 0.5)
+            for limit, columns in formulation.counters
+        }
+
+    job = replace(
+        search.reporting_job(), program=formulation.program, improved=lambda x: search.offer(x, allowed(x))
+    )
+    outcome = _leakproof.solve(search.solver, job)
+    job.progress(outcome.bound, outcome.nodes)
+    search.conclude(outcome, None if outcome.x is None else allowed(outcome.x))

@@ -1,0 +1,43 @@
+"""Solving with the revision nodes given, which leaves a smaller program and no revision rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from krevision.engine._search import RevisionNodes, Search, representatives
+from krevision.program._merging import merge
+from krevision.program._problem import Problem
+from krevision.solvers import _leakproof
+from krevision.solvers._job import Job, Outcome
+
+
+def solve_restricted(solver: str, problem: Problem, allowed: RevisionNodes, job: Job) -> Outcome:
+    """Solve `job`, whose program is the problem's base or its relaxation, with the decisions merged."""
+    groups = [group for group in problem.groups if group.name in allowed]
+    if not groups:
+        return _leakproof.solve(solver, job)
+    columns = np.concatenate([group.columns.ravel() for group in groups])
+    classes = np.concatenate(
+        [group.columns[representatives(group, allowed[group.name])].ravel() for group in groups]
+    )
+    merged = merge(job.program, columns[columns >= 0], classes[columns >= 0])
+    smaller = replace(
+        job,
+        program=merged.program,
+        start=None if job.start is None else job.start[merged.kept],
+        improved=lambda x: job.improved(x[merged.target]),
+    )
+    outcome = _leakproof.solve(solver, smaller)
+    return outcome if outcome.x is None else replace(outcome, x=outcome.x[merged.target])
+
+
+def with_revision_nodes(search: Search, allowed: RevisionNodes, *, shown: bool = True) -> None:
+    """`shown` makes the policy's plans change only at these nodes."""
+    kept = allowed if shown else None
+    job = replace(search.reporting_job(), improved=lambda x: search.offer(x, kept))
+    start = search.best.x if search.best else None
+    outcome = solve_restricted(search.solver, search.problem, allowed, replace(job, start=start))
+    job.progress(outcome.bound, outcome.nodes)
+    search.conclude(outcome, kept)

@@ -1,0 +1,124 @@
+"""The best verified policy and the best bound of one solve."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from krevision._support.arguments import Flags, Floats, Ints
+from krevision.program._problem import Group, Limit, Problem
+from krevision.solvers._job import Clock, Job, Outcome
+from krevision.solvers._leakproof import allowance
+
+# For some groups, by name, the nodes at which their plan may change.
+RevisionNodes = Mapping[str, Flags]
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    x: Floats
+    value: float
+    proved_by: float  # the lowest bound that makes it optimal
+    allowed: RevisionNodes
+
+
+def representatives(group: Group, allowed: Flags) -> Ints:
+    """Nodes of one stage with the same last chance to revise decide alike. Returns one of them for each."""
+    tree = group.tree
+    key = tree.nearest_marked(allowed).astype(np.int64) * tree.n_stages + tree.stage
+    _, first, which = np.unique(key, return_index=True, return_inverse=True)
+    return first[which]
+
+
+@dataclass(eq=False)
+class Search:
+    """Shared by the threads of a solve. Everything here is in the minimised form."""
+
+    problem: Problem
+    limits: list[Limit]
+    clock: Clock
+    gap: float
+    method: str
+    solver: str
+    best: Incumbent | None = None
+    bound: float = -math.inf
+    nodes: int = 0
+    verdict: Literal["infeasible", "unbounded"] | None = None
+    message: str = ""
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def value(self) -> float:
+        return self.best.value if self.best else math.inf
+
+    @property
+    def cutoff(self) -> float:
+        """Nothing at or above this value is worth finding."""
+        return self.best.proved_by if self.best else math.inf
+
+    @property
+    def is_proved(self) -> bool:
+        return self.best is not None and self.bound >= self.best.proved_by
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_proved or self.verdict is not None or self.clock.expired
+
+    def reporting_job(self) -> Job:
+        """A job on the base program whose bounds hold for the whole search."""
+        before = self.nodes
+
+        def progress(bound: float, nodes: int) -> None:
+            self.nodes = max(self.nodes, before + nodes)
+            self.raise_bound(bound)
+
+        return Job(self.problem.base, self.clock, self.gap, improved=self.offer, progress=progress)
+
+    def offer(self, point: Floats | None, allowed: RevisionNodes | None = None) -> bool:
+        """Keep a point if it is better, meets the model's rows and passes a recount of its revisions."""
+        if point is None:
+            return False
+        base = self.problem.base
+        x = base.rounded(point[: base.n_columns])
+        value = base.value(x)
+        if not (value < self.value and base.admits(x) and self._is_revisable(x, allowed or {})):
+            return False
+        with self._lock:
+            if value < self.value:
+                self.best = Incumbent(x, value, value - allowance(base, x, self.gap), allowed or {})
+        self._stop_if_proved()
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a bound from work in progress. Only a finished solve can establish infeasibility."""
+        with self._lock:
+            if self.bound < bound < math.inf:
+                self.bound = bound
+        self._stop_if_proved()
+
+    def conclude(self, outcome: Outcome, allowed: RevisionNodes | None = None) -> None:
+        """Take the outcome of a program that describes exactly the policies being searched."""
+        self.offer(outcome.x, allowed)
+        self.raise_bound(outcome.bound)
+        if outcome.status == "unbounded":
+            self.verdict = "unbounded"
+        elif outcome.bound == math.inf:
+            self.verdict = "infeasible"
+
+    def _stop_if_proved(self) -> None:
+        if self.is_proved:
+            self.clock.stop.set()
+
+    def _is_revisable(self, x: Floats, allowed: RevisionNodes) -> bool:
+        for group in self.problem.groups:
+            if group.name in allowed:
+                decisions = group.decisions(x)
+                shared = decisions[representatives(group, allowed[group.name])]
+                if abs(decisions - shared).max(initial=0) > group.tolerance:
+                    return False
+        return all(limit.group.revisions_needed(x) <= limit.revisions for limit in self.limits if limit.binds)

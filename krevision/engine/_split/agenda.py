@@ -1,0 +1,114 @@
+"""The best-first search over the whole tree, on two threads."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from krevision.engine import _improvement
+from krevision.engine._search import RevisionNodes, Search
+from krevision.engine._split.explorer import Child, Explorer
+from krevision.engine._split.forks import State
+
+# The share of one thread that goes to looking for better policies.
+_IMPROVING_SHARE = 0.25
+
+
+def with_split_search(search: Search) -> None:
+    with ThreadPoolExecutor(2, "krevision") as pieces, ThreadPoolExecutor(1, "krevision") as second:
+        agenda = _Agenda(search, Explorer(search, pieces))
+        helping = second.submit(agenda.assist)
+        try:
+            agenda.work()
+        finally:
+            agenda.close()
+        helping.result()
+    if search.best is None and not search.clock.expired:
+        search.verdict = "infeasible"
+
+
+class _Agenda:
+    def __init__(self, search: Search, explorer: Explorer) -> None:
+        self._search, self._explorer = search, explorer
+        self._ranks = itertools.count(0, -1)
+        self._waiting: list[tuple[float, int, State]] = [
+            (search.bound, next(self._ranks), explorer.forks.initial())
+        ]
+        self._active: dict[int, float] = {}  # the bounds of the states being explored
+        self._changed = threading.Condition()
+        self._closed = threading.Event()
+
+    def work(self) -> None:
+        while self._step():
+            pass
+
+    def assist(self) -> None:
+        try:
+            self._closed.wait(_improvement.SECONDS_ALONE)
+            started, improving, tries = time.monotonic(), 0.0, self._tries()
+            while self._is_open():
+                before = time.monotonic()
+                if improving <= _IMPROVING_SHARE * (before - started) and (allowed := next(tries)):
+                    self._explorer.try_revision_nodes(allowed)
+                    improving += time.monotonic() - before
+                else:
+                    self._step()
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _tries(self) -> Iterator[RevisionNodes | None]:
+        search = self._search
+        yield from _improvement.common_stages(search)
+        while True:
+            yield from _improvement.single_moves(search)
+            settled = search.best
+            while search.best is settled:
+                yield None
+
+    def _is_open(self) -> bool:
+        return not (self._closed.is_set() or self._search.is_over) and bool(self._waiting or self._active)
+
+    def _step(self) -> bool:
+        """Explore one state, or wait a moment for one. Returns whether there may be more to do."""
+        with self._changed:
+            if not self._is_open():
+                return False
+            if not self._waiting:
+                self._changed.wait(0.05)
+                return True
+            bound, rank, state = heapq.heappop(self._waiting)
+            self._active[rank] = bound
+            self._search.nodes += 1
+        children = (
+            self._explorer.explore(state, lambda new: self._report(rank, new))
+            if bound < self._search.cutoff
+            else []
+        )
+        self._replace(rank, children)
+        return True
+
+    def _report(self, rank: int, bound: float) -> None:
+        with self._changed:
+            self._active[rank] = max(self._active[rank], bound)
+            self._publish()
+
+    def _replace(self, rank: int, children: list[Child]) -> None:
+        with self._changed:
+            for bound, state in children:
+                heapq.heappush(self._waiting, (max(bound, self._active[rank]), next(self._ranks), state))
+            del self._active[rank]
+            self._publish()
+            self._changed.notify()
+
+    def _publish(self) -> None:
+        """Whatever was ruled out lies at or above the cutoff."""
+        lowest_waiting = self._waiting[0][0] if self._waiting else math.inf
+        self._search.raise_bound(min(lowest_waiting, *self._active.values(), self._search.cutoff))

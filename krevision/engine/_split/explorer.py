@@ -1,0 +1,159 @@
+"""Exploring one node of the search over the whole tree."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from krevision import _core
+from krevision._support.arguments import Floats
+from krevision.engine._restricted import solve_restricted
+from krevision.engine._search import RevisionNodes, Search
+from krevision.engine._split.forks import KEPT, REVISED, Forks, State
+from krevision.engine._split.pieces import Splitter
+from krevision.engine._split.relaxation import Optimum, Relaxation
+from krevision.engine._split.subtree import SubtreeSearch
+from krevision.engine._split.tying import Tier
+from krevision.errors import SolverError
+from krevision.solvers._conditioned import cost_scale
+from krevision.solvers._job import Job, Outcome
+
+# LPs for each piece: at first, and in all before the search branches.
+_FIRST_SOLVES, _MOST_SOLVES = 2, 16
+
+# A state, and a bound for it.
+Child = tuple[float, State]
+
+
+class Explorer:
+    """Safe to use from two threads."""
+
+    def __init__(self, search: Search, pool: Executor) -> None:
+        self._search, self._pool = search, pool
+        self._group = search.limits[0].group
+        self.forks = Forks(self._group)
+        self._tier = Tier(search.solver, search.clock, cost_scale(search.problem.base.cost))
+        self._relaxation = Relaxation(search.problem, self.forks, self._tier)
+        self._tried: set[bytes] = set()
+        self._reluctance = itertools.cycle((1.0, 0.3, 3.0))
+
+    def explore(self, state: State, report: Callable[[float], object]) -> list[Child]:
+        """Returns states that cover everything in this one below the cutoff. `report` gets its bounds."""
+        search, forks = self._search, self.forks
+        optimum = None
+        while True:
+            if optimum is None or not forks.agrees(state, optimum.decisions):
+                optimum = self._relaxation.optimum(state, search.cutoff)
+            if optimum is None:
+                return []
+            report(optimum.value)
+            parts = self._split(state, optimum)
+            if not parts:
+                return self._with_integers(state, optimum, report)
+            # Forks are settled against the best policy, so the first state looks hardest for a good one.
+            if search.nodes == 1:
+                self._try_best_cases(state, optimum, parts)
+            narrower = self._narrow(state, optimum, parts, report)
+            if narrower is None:
+                return []
+            if np.array_equal(narrower, state):
+                return self._branch(state, optimum, parts)
+            state = narrower
+
+    def try_revision_nodes(self, allowed: RevisionNodes) -> None:
+        self._try(self.forks.revising_at(allowed[self._group.name][self.forks.tree.order]))
+
+    def _split(self, state: State, optimum: Optimum) -> list[SubtreeSearch]:
+        """A search for each open subtree that does not yet follow one plan, largest first."""
+        forks = self.forks
+        tops = [int(top) for top in forks.frontier(state) if forks.spread(top, optimum.decisions)]
+        tops.sort(key=lambda top: top - forks.end[top])
+        splitter = Splitter(forks, self._relaxation, state, optimum)
+        weights = forks.probability[tops] + 1e-9
+        return [
+            SubtreeSearch(forks, splitter.piece(top, share), state, optimum.decisions, self._tier)
+            for top, share in zip(tops, weights / weights.sum(), strict=True)
+        ]
+
+    def _narrow(
+        self, state: State, optimum: Optimum, parts: list[SubtreeSearch], report: Callable[[float], object]
+    ) -> State | None:
+        """Search the pieces until that settles some fork. None if it rules out the whole state."""
+        spent, bound = 0, optimum.value
+        while True:
+            finished = spent >= _MOST_SOLVES or all(part.is_exact for part in parts)
+            if finished:
+                self._try_best_cases(state, optimum, parts)
+            else:
+                solves = max(_FIRST_SOLVES, spent)
+                rooms = [self._search.cutoff - bound + part.gain for part in parts]
+                list(self._pool.map(SubtreeSearch.advance, parts, [solves] * len(parts), rooms))
+                spent, bound = spent + solves, optimum.value + sum(part.gain for part in parts)
+                report(bound)
+            room = self._search.cutoff - bound
+            if not all(part.gain < part.gain + room for part in parts):
+                return None
+            narrower = state.copy()
+            for part in parts:
+                narrower[part.nodes] = part.narrowed(part.gain + room)[part.nodes]
+            if finished or not np.array_equal(narrower, state):
+                return narrower
+
+    def _branch(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> list[Child]:
+        """On the fork that would least like to revise: keeping the plan there ties the pieces together."""
+        bound = optimum.value + sum(part.gain for part in parts)
+        chosen = max(parts, key=lambda part: part.gain_if(REVISED))
+        return [
+            (bound - chosen.gain + chosen.gain_if(side), self.forks.settled(state, chosen.top, side))
+            for side in (REVISED, KEPT)
+        ]
+
+    def _try_best_cases(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> None:
+        guess, decisions = state.copy(), optimum.decisions.copy()
+        for part in parts:
+            entries = slice(*self.forks.first_entry[[part.nodes.start, part.nodes.stop]])
+            guess[part.nodes], decisions[entries] = part.guess[0][part.nodes], part.guess[1][entries]
+        self._try(self.forks.nearest(guess, decisions, next(self._reluctance)))
+
+    def _try(self, state: State) -> None:
+        """Look for a better policy in a state that leaves no fork open."""
+        if state.tobytes() in self._tried:
+            return
+        self._tried.add(state.tobytes())
+        if optimum := self._relaxation.optimum(state, self._search.cutoff):
+            self._search.offer(self._relaxation.point(optimum))
+            if optimum.value < self._search.cutoff:
+                self._solve_mixed(state)
+
+    def _solve_mixed(self, state: State) -> Outcome:
+        search = self._search
+        allowed = {self._group.name: self.forks.may_revise(state)[self.forks.tree.position]}
+        job = Job(
+            search.problem.base, search.clock, search.gap / 2, cutoff=search.value, improved=search.offer
+        )
+        outcome = solve_restricted(search.solver, search.problem, allowed, job)
+        search.offer(outcome.x)
+        if outcome.status == "unfinished":
+            raise _core.Stopped
+        return outcome
+
+    def _with_integers(
+        self, state: State, optimum: Optimum, report: Callable[[float], object]
+    ) -> list[Child]:
+        """The LP needs only one revision, so what is left is the model's own integrality."""
+        search, forks = self._search, self.forks
+        search.offer(self._relaxation.point(optimum))
+        if optimum.value >= search.cutoff:
+            return []
+        outcome = self._solve_mixed(state)
+        report(outcome.bound)
+        if outcome.x is None or outcome.bound >= search.cutoff:
+            return []
+        decisions: Floats = outcome.x[forks.column]
+        fork = max(forks.frontier(state).tolist(), key=lambda top: forks.spread(top, decisions), default=None)
+        if fork is None:
+            raise SolverError("the answer failed the checks. Rescale the data, or use method='counted'.")
+        return [(outcome.bound, forks.settled(state, fork, side)) for side in (REVISED, KEPT)]

@@ -1,0 +1,170 @@
+"""A scenario tree and its data from a table."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krevision._support.warning import warn
+from krevision.errors import DataError, OptionError, TreeError
+from krevision.io._probabilities import EXACT, conditional, last_digit, within_rounding
+from krevision.io._text import listed, shown
+from krevision.io.tables._columns import Columns
+from krevision.io.tables._numbers import MISSING
+from krevision.io.tables._scenario_rows import from_scenario_rows
+from krevision.io.tables._table import Table, open_table
+from krevision.tree import ScenarioTree
+
+_NODE = ("node", "nodeid", "nodename", "id", "name", "label")
+_PARENT = ("parent", "parentid", "parentnode", "parentname", "predecessor", "ancestor")
+_PROBABILITY = ("conditionalprobability", "condprob", "probability", "probabilities", "prob")
+_SCENARIO = ("scenario", "scenarioid", "scenarioname", "name", "id")
+_NO_PARENT = MISSING | {"-1", "0", "root"}
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+
+
+class TreeData(NamedTuple):
+    """What `read_tree` returns: the tree, and an array with one value per node for each other column."""
+
+    tree: ScenarioTree
+    data: dict[str, NDArray[Any]]
+
+
+def read_tree(source: Any, *, encoding: str | None = None, decimal: str | None = None) -> TreeData:
+    """Read a scenario tree, and the data at its nodes, from a table.
+
+    The table has one row per node, with the columns node, parent and probability, or one row per scenario,
+    with a probability and numbered columns such as demand_0, demand_1. Without probabilities, all siblings
+    or all scenarios are equally likely.
+
+    Args:
+        source: a CSV file, an open file or a pandas DataFrame.
+        encoding: the file's code page, if it is neither Unicode nor Windows-1252.
+        decimal: "." or ",", if the table does not show which is its decimal mark.
+    """
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
+        raise OptionError(f"decimal is {decimal!r}. Give '.', ',' or None.")
+    with open_table(source, _header_score, encoding) as table:
+        parent, probability = table.find(*_PARENT), table.find(*_PROBABILITY)
+        if probability is None:
+            _refuse_misspelt_probability(table)
+        if parent is None and "node" not in table.keys:
+            scenario = table.find(*_SCENARIO)
+            return TreeData(*from_scenario_rows(Columns(table, [scenario], decimal), scenario, probability))
+        node = table.find(*_NODE)
+        if node is None or parent is None:
+            raise DataError(
+                f"{table.name} has no column {'node' if node is None else 'parent'!r}; its header is "
+                f"{table.headings()}. A table with one row per node needs node and parent."
+            )
+        return _from_node_rows(Columns(table, [node, parent], decimal), node, parent, probability)
+
+
+def _header_score(keys: list[str]) -> int:
+    return sum(not set(names).isdisjoint(keys) for names in (_NODE, _PARENT, _PROBABILITY, _SCENARIO[:3]))
+
+
+def _refuse_misspelt_probability(table: Table) -> None:
+    """Left as data, such a column would silently give equal probabilities."""
+    for heading, key in zip(table.header, table.keys, strict=True):
+        if (
+            "probab" in key
+            or key in ("p", "pr", "probs", "weight", "chance", "likelihood")
+            or difflib.get_close_matches(key, _PROBABILITY[:3], cutoff=0.8)
+        ):
+            raise DataError(
+                f"{table.name} has the column {shown(heading)} and none called 'probability'. Rename it if "
+                "it holds the probabilities, or else add that column."
+            )
+
+
+def _from_node_rows(columns: Columns, node: int, parent: int, probability: int | None) -> TreeData:
+    names = columns.cells[node]
+    parents = _parents(columns, node, parent)
+    chances = None if probability is None else _conditional(columns, probability, names, parents)
+    numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
+    labels: list[Any] = [int(name) for name in names] if numbered else names
+    # Names 0 to n - 1 are the user's own node numbers, wherever their rows stand.
+    numbers = np.array(labels) if set(labels) == set(range(len(labels))) else np.arange(len(labels))
+    rows = np.argsort(numbers)
+    try:
+        tree = ScenarioTree(
+            np.where(parents < 0, -1, numbers[parents])[rows],
+            None if chances is None else chances[rows],
+            [labels[row] for row in rows],
+        )
+    except TreeError as error:
+        raise TreeError(f"{columns.table.name}: {error}") from None
+    data = {}
+    for column in columns.others:
+        heading = columns.table.header[column]
+        if heading in data:
+            raise DataError(f"{columns.table.name} has two columns {shown(heading)}. Rename one of them.")
+        if column != probability:
+            data[heading] = columns.data([column])[rows, 0]
+    return TreeData(tree, data)
+
+
+def _parents(columns: Columns, node: int, parent: int) -> NDArray[np.int64]:
+    names, unit = columns.cells[node], columns.table.unit
+    rows: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if not name:
+            raise columns.bad_cell(row, node, "Name the node, or delete the row.")
+        if rows.setdefault(name, row) != row:
+            raise columns.bad_cell(
+                row, node, f"So is {unit} {columns.lines[rows[name]]}. Give each node one row."
+            )
+    parents = np.empty(len(names), dtype=np.int64)
+    for row, name in enumerate(columns.cells[parent]):
+        # pandas writes the parent 3 as 3.0, because the root's is missing.
+        if name not in rows and (match := _WHOLE.fullmatch(name)):
+            name = match[1]
+        if name not in rows and name.lower() not in _NO_PARENT:
+            close = difflib.get_close_matches(name[:100], [other[:100] for other in names[:10_000]], 1)
+            hint = f"Did you mean {shown(close[0])}?" if close else "Add its row; the root's parent is empty."
+            raise columns.bad_cell(row, parent, f"No node has that name. {hint}")
+        parents[row] = -1 if rows.get(name) == row else rows.get(name, -1)
+    roots = [f"{shown(names[row])} ({unit} {columns.lines[row]})" for row in np.flatnonzero(parents < 0)]
+    if len(roots) != 1:
+        problem = (
+            f"{len(roots)} roots: {listed(roots, 4)}" if roots else "no root, so its parents form a cycle"
+        )
+        raise TreeError(f"{columns.table.name} has {problem}. Exactly one node must have an empty parent.")
+    return parents
+
+
+def _conditional(
+    columns: Columns, column: int, names: list[str], parents: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    root = int(parents.argmin())
+    given = columns.probabilities(column, optional=root)
+    if abs(given[root] - 1) > EXACT:
+        raise columns.bad_cell(root, column, "The root's probability must be 1, or empty.")
+    inner = np.unique(parents[parents >= 0])
+    digits = last_digit(given)
+    sums, slack = (np.bincount(parents + 1, terms)[inner + 1].astype(float) for terms in (given, digits))
+    wrong = ~within_rounding(sums - 1, slack)
+    worst = int(np.abs(sums - 1).argmax()) if len(inner) else 0
+
+    def problem(at: int) -> str:
+        return (
+            f"{columns.place(inner[at])}: the children of node {shown(names[inner[at]])} have probabilities "
+            f"that sum to {sums[at]:.8g}, not 1."
+        )
+
+    if wrong.any():
+        # The slack shrinks with the parent, or any small probabilities would pass.
+        slack = np.minimum(slack + digits[inner], 0.05 * given[inner])
+        if not within_rounding(sums - given[inner], slack).all():
+            raise TreeError(f"{problem(int(wrong.argmax()))} Probabilities are conditional on the parent.")
+        warn(
+            f"{problem(worst)} Every node's is the sum of its children's, so all were read as unconditional."
+        )
+    elif len(inner) and abs(sums[worst] - 1) > EXACT:
+        warn(f"{problem(worst)} Such rounded probabilities were normalised to sum to 1.")
+    return conditional(parents, given)

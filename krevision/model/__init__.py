@@ -1,0 +1,5 @@
+"""Stating a multistage model."""
+
+from krevision.model._model import Model
+
+__all__ = ["Model"]

@@ -1,0 +1,34 @@
+"""Lining a user's data up with the nodes and components of an expression."""
+
+from __future__ import annotations
+
+from krevision._support.arguments import Floats, as_floats
+from krevision.errors import ModelError
+
+
+def per_node(data: object, shape: tuple[int, ...], name: str, *, finite: bool = True) -> Floats:
+    """Data as an array of one or two dimensions that broadcasts against `shape`, nodes first."""
+    values = as_floats(data, name, ModelError, finite=finite)
+    nodes, vector = shape[0], len(shape) == 2
+    if values.ndim == 0:
+        return values.reshape((1,) * len(shape))
+    if values.ndim == 1 and vector and len(values) == nodes == shape[1] > 1:
+        raise ModelError(
+            f"{name} has {nodes} entries, which could be one per node or one per component. Give it the "
+            f"shape ({nodes}, 1) or (1, {nodes})."
+        )
+    if values.shape == (nodes,):
+        return values[:, None] if vector else values
+    if vector and values.shape == shape[1:]:
+        return values[None, :]
+    if (
+        values.ndim == 2
+        and len(values) in (1, nodes)
+        and (shape[1:] in ((), (1,)) or values.shape[1] in (1, shape[1]))
+    ):
+        return values
+    wanted = f"({nodes},), ({shape[1]},) or {shape}" if vector else f"({nodes},)"
+    raise ModelError(
+        f"{name} has shape {values.shape}, but the tree has {nodes} nodes. Give a number or the shape "
+        f"{wanted}; for data by stage, use data[tree.stage]."
+    )

@@ -1,0 +1,149 @@
+"""The arguments that declare variables and constraints: where they exist, their bounds, their group."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from krevision._support.arguments import Flags, Floats, as_count, as_instance, as_stages
+from krevision.errors import ArgumentTypeError, ModelError
+from krevision.model._data import per_node
+from krevision.program._block import Block
+from krevision.program._problem import DEFAULT_GROUP
+from krevision.tree._topology import Topology
+
+# Solvers take larger numbers for infinite, or refuse them.
+_LARGEST_NUMBER = 1e15
+
+
+def components(
+    name: str, size: int | None, labels: Iterable[Hashable] | None
+) -> tuple[int | None, Sequence[Hashable] | None]:
+    """The size and the labels of a vector, or None twice."""
+    if labels is None:
+        return (None, None) if size is None else (size := as_count(size, "size", least=1), range(size))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise ArgumentTypeError(f"labels must be a list with one label per component, not {labels!r:.60}.")
+    listed = tuple(labels)
+    size = max(len(listed), 1) if size is None else as_count(size, "size", least=1)
+    if len(listed) != size:
+        raise ModelError(f"{name!r} has {len(listed)} labels for size {size}. Give one label each.")
+    return size, listed
+
+
+def stage_mask(tree: Topology, stages: Any, size: int | None) -> Flags:
+    count = tree.n_stages
+    if stages is None:
+        return _by_component(np.ones(count, dtype=bool), count, size, "stages")
+    listed = list(stages) if np.iterable(stages) else [stages]
+    mask = _as_mask(listed, "stages")
+    if mask is None:
+        mask = np.isin(np.arange(count), as_stages(listed, count, "stages"))
+    return _by_component(mask, count, size, "stages")
+
+
+def node_mask(tree: Topology, nodes: Any, size: int | None) -> Flags:
+    if np.iterable(nodes) and not isinstance(nodes, Collection):
+        nodes = list(nodes)
+    mask = _as_mask(nodes, "nodes")
+    if mask is None:
+        if isinstance(nodes, np.ndarray) and nodes.ndim > 1:
+            raise ModelError(
+                f"nodes is a table of {nodes.dtype} with shape {nodes.shape}. Give a flat list of nodes, "
+                "or a mask of True and False."
+            )
+        mask = tree.select(nodes)
+    return _by_component(mask, len(tree), size, "nodes")
+
+
+def _as_mask(values: Any, name: str) -> Flags | None:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        # Ragged: labels may be tuples of any length, and anything else is refused entry by entry.
+        return None
+    if array.dtype == bool and not array.ndim:
+        raise ArgumentTypeError(f"{name} must be a list or a mask, not {values!r}.")
+    return array if array.dtype == bool else None
+
+
+def _by_component(mask: Flags, count: int, size: int | None, name: str) -> Flags:
+    shape = (count,) if size is None else (count, size)
+    if mask.shape not in (shape, (count,)):
+        raise ModelError(f"{name} is a mask of shape {mask.shape}. Give {shape}, or a list of {name}.")
+    return np.broadcast_to(mask.T, shape[::-1]).T.copy()
+
+
+def bounds(variable: Block, lower: ArrayLike | None, upper: ArrayLike | None) -> tuple[Floats, Floats]:
+    """One entry for each of the variable's columns."""
+    exists = variable.exists
+
+    def flat(bound: ArrayLike | None, side: str, none: float) -> Floats:
+        name = f"the {side} bound of {variable.name!r}"
+        values = per_node(none if bound is None else bound, variable.shape, name, finite=False)
+        if values.ndim != exists.ndim or values.shape[-1] > exists.shape[-1]:
+            raise ModelError(f"{name} has shape {values.shape}, but the variable has {variable.shape}.")
+        # A huge bound is a common way to write "none".
+        values = np.where(values * np.sign(none) >= _LARGEST_NUMBER, none, values)
+        return np.asarray(np.broadcast_to(values, variable.shape)[exists])
+
+    return flat(lower, "lower", -np.inf), flat(upper, "upper", np.inf)
+
+
+def group(strategic: object) -> str | None:
+    if isinstance(strategic, bool | np.bool_):
+        return DEFAULT_GROUP if strategic else None
+    if not isinstance(strategic, str) or not strategic:
+        raise ArgumentTypeError(
+            f"strategic must be True, False or the name of a group, not {strategic!r:.60}."
+        )
+    return strategic
+
+
+def matching(known: Collection[str], names: str | Iterable[str] | re.Pattern[str]) -> list[str]:
+    chosen: set[str] = set()
+    for pattern in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
+        if isinstance(pattern, re.Pattern):
+            found = list(filter(pattern.fullmatch, known))
+        elif as_instance(pattern, "a variable's name", str) in known:
+            found = [pattern]
+        else:
+            found = [name for name in known if fnmatch.fnmatchcase(name, pattern)]
+        if not found:
+            raise ModelError(f"no variable matches {pattern!r}. The names begin {list(known)[:12]}.")
+        chosen.update(found)
+    return [name for name in known if name in chosen]
+
+
+def check(variable: Block, lower: Floats, upper: Floats, *, strategic: bool) -> None:
+    if strategic and variable.nodes is not None:
+        raise ModelError(
+            f"{variable.name!r} exists only at chosen nodes, but a plan covers whole stages, so it cannot be "
+            "strategic. Use stages=, and upper=0 at the nodes where it must be 0."
+        )
+    empty = (lower > upper) | (lower >= _LARGEST_NUMBER) | (upper <= -_LARGEST_NUMBER)
+    unbounded = strategic & ~(np.isfinite(lower) & np.isfinite(upper))
+    for bad, problem in (
+        (empty, "which leave it no value below 1e15. Correct lower= or upper="),
+        (
+            unbounded,
+            "but a strategic variable cannot be unbounded. Give finite lower= and upper=, or kind='binary'",
+        ),
+    ):
+        if bad.any():
+            i = int(bad.argmax())
+            node = variable.tree.describe(int(np.nonzero(variable.exists)[0][i]))
+            raise ModelError(
+                f"{variable.name!r} has the bounds [{lower[i]:g}, {upper[i]:g}] at {node}, {problem}."
+            )
+
+
+def check_magnitude(values: Floats, what: str) -> None:
+    largest = abs(values).max(initial=0)
+    if not largest < _LARGEST_NUMBER:
+        raise ModelError(f"{what} is {largest:g} in size; solvers need less than 1e15. Use larger units.")

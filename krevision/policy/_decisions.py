@@ -1,0 +1,43 @@
+"""Decisions by node: checking their shape, and which of them count as equal."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from krevision import _core
+from krevision._support.arguments import Floats, as_amount, as_floats
+from krevision.errors import ModelError
+from krevision.tree._topology import Topology
+
+TOLERANCE = 1e-6
+
+
+def as_decisions(tree: Topology, x: ArrayLike, name: str = "x") -> Floats:
+    nodes = len(tree)
+    values = as_floats(x, name, ModelError)
+    if values.ndim not in (1, 2) or len(values) != nodes:
+        raise ModelError(
+            f"{name} has shape {values.shape}, but the tree has {nodes} nodes. Give ({nodes},) or "
+            f"({nodes}, d)."
+        )
+    return values
+
+
+def comparable(tree: Topology, x: Floats, tolerance: float = TOLERANCE) -> Floats:
+    """Flat values in the core's order that are equal exactly where decisions count as equal."""
+    tolerance = as_amount(tolerance, "tolerance")
+    ordered = np.take(x, tree.order, axis=0)
+    if tolerance == 0 or (tolerance < 1 and np.array_equal(ordered, np.round(ordered))):
+        return ordered.ravel()
+    # Closeness is not transitive, so each stage's values are grouped once, wherever no gap separates them.
+    ordered = ordered.reshape(len(tree), -1)
+    stage = np.broadcast_to(tree.stage[tree.order, None], ordered.shape)
+    rank = np.lexsort((ordered, stage), axis=0)
+    gaps = np.diff(np.take_along_axis(ordered, rank, axis=0), axis=0, prepend=-np.inf)
+    np.put_along_axis(ordered, rank, np.cumsum(gaps > tolerance, axis=0), axis=0)
+    return ordered.ravel()
+
+
+def revisions_needed(tree: Topology, x: Floats, tolerance: float) -> int:
+    return _core.min_revisions(tree.core, comparable(tree, x, tolerance))

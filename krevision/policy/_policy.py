@@ -1,0 +1,144 @@
+"""The public policy."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from krevision._support.arguments import Flags, Floats, as_amount, frozen
+from krevision._support.cards import card, listed
+from krevision._support.text_tables import counted, number
+from krevision.errors import ArgumentTypeError, ModelError
+from krevision.policy import _reports
+from krevision.policy._decisions import TOLERANCE, as_decisions
+from krevision.policy._plans import Plans
+from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+from krevision.tree._scenarios import Scenario, nodes_of
+
+_PICKLED = ("x", "names", "tolerance", "present", "allowed")
+
+
+class Policy:
+    """Decisions `x`, of shape (nodes,) or (nodes, d), with plans that need the fewest revisions.
+
+    A plan is what really happens in some scenario, and is revised only at a node whose decision departs from
+    it. `names` names the d components. Decisions that differ by at most `tolerance` count as equal.
+    """
+
+    def __init__(
+        self,
+        tree: ScenarioTree,
+        x: ArrayLike,
+        *,
+        names: Iterable[str] | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        decisions = frozen(as_decisions(topology_of(tree), x))
+        self._tree = tree
+        self._plans = Plans(
+            topology_of(tree), decisions, _as_names(names, decisions), as_amount(tolerance, "tolerance")
+        )
+
+    @property
+    def tree(self) -> ScenarioTree:
+        return self._tree
+
+    @property
+    def x(self) -> Floats:
+        return self._plans.x
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._plans.names
+
+    @property
+    def revised(self) -> Flags:
+        """Whether the plan changes at each node. The root's plan is no revision."""
+        return self._plans.revised
+
+    @property
+    def max_revisions(self) -> int:
+        """The number of revisions in the worst scenario."""
+        return self._plans.max_revisions
+
+    @property
+    def expected_revisions(self) -> float:
+        return self._plans.expected_revisions
+
+    def plan(self, node: Hashable | None = None) -> Floats:
+        """The plan in force at a node, by default the root.
+
+        Row i is for stage `stage[node] + i`, down to the last stage that can still be reached.
+        """
+        tree = self._plans.tree
+        return self.x[self._plans.sources(tree.root if node is None else tree.node(node))]
+
+    def explain(self) -> _reports.Report:
+        """The initial plan, then each revision: where it happens, how likely it is and what it changes."""
+        return _reports.explain(self._plans)
+
+    def follow(self, scenario: Scenario, revisions: int | None = None) -> _reports.Report:
+        """Stage by stage along one scenario, the plan in force and the revisions left.
+
+        `scenario` is a node, usually a leaf, or a list of labels from the root on. `revisions` is the budget
+        to count down from, by default `max_revisions`.
+        """
+        return _reports.follow(self._plans, nodes_of(self._plans.tree, scenario), revisions)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Policy on {len(self._tree):,} nodes: at most {counted(self.max_revisions, 'revision')}, "
+            f"{self.expected_revisions:.3g} expected>"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "tree": topology_of(self.tree).summary,
+            "decisions": listed(self.names) or "none",
+            "revisions": revision_summary(self),
+            "initial plan": listed(map(number, self.plan().tolist())) if self.x.ndim == 1 else "",
+        }
+        return card("Policy", facts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_tree": self._tree, **{f"_{name}": getattr(self._plans, name) for name in _PICKLED}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = {name: state[f"_{name}"] for name in _PICKLED}
+        self._tree = state["_tree"]
+        self._plans = Plans(topology_of(self._tree), **{**fields, "x": frozen(fields["x"])})
+
+
+def plans_of(policy: Policy) -> Plans:
+    """The way in, for a function that a user hands a policy."""
+    return policy._plans
+
+
+def policy_of(tree: ScenarioTree, plans: Plans) -> Policy:
+    """The way out."""
+    policy = Policy.__new__(Policy)
+    policy._tree, policy._plans = tree, replace(plans, x=frozen(plans.x))
+    return policy
+
+
+def revision_summary(shown: Policy) -> str:
+    return (
+        f"at most {shown.max_revisions} in a scenario, {shown.expected_revisions:.3g} expected, at "
+        f"{counted(int(shown.revised.sum()), 'node')}"
+    )
+
+
+def _as_names(names: Iterable[str] | None, x: Floats) -> tuple[str, ...]:
+    width = x[0].size
+    if names is None:
+        names = ["x"] if x.ndim == 1 else (f"x[{j}]" for j in range(width))
+    if not isinstance(names, Iterable):
+        raise ArgumentTypeError(f"names must be a list with one string per decision, not {names!r:.60}.")
+    given = (names,) if isinstance(names, str) else tuple(map(str, names))
+    if len(given) != width:
+        raise ModelError(f"there are {len(given)} names for {width} decisions. Give one name each.")
+    return given

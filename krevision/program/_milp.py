@@ -1,0 +1,143 @@
+"""The sparse mixed-integer program that formulations write and solvers read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from krevision._support.arguments import Flags, Floats
+from krevision._support.matrices import widened
+from krevision.errors import TooLargeError
+
+MAX_ENTRIES = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """lower <= matrix @ x <= upper, with the matrix in compressed rows and no entry repeated."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+
+    @staticmethod
+    def stack(parts: Sequence[Rows], columns: int) -> Rows:
+        parts = [part for part in parts if len(part.lower)]
+        if not parts:
+            return Rows(sparse.csr_array((0, columns)), np.zeros(0), np.zeros(0))
+        if len(parts) == 1:
+            return replace(parts[0], matrix=widened(parts[0].matrix, columns))
+        return Rows(
+            sparse.vstack([widened(part.matrix, columns) for part in parts], format="csr"),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+        )
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        matrix = self.matrix
+        return sparse.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+    @cached_property
+    def units(self) -> Floats:
+        """What counts as 1 in each row: less where all its coefficients are small."""
+        total = self.magnitudes @ np.ones(self.matrix.shape[1])
+        return np.where((total > 0) & (total < 1), total, 1.0)
+
+    def largest(self, values: Floats) -> Floats:
+        """By row, the largest of `values`, which has a number that is not negative for each entry."""
+        found = np.zeros(len(self.lower))
+        np.maximum.at(found, np.repeat(np.arange(len(found)), np.diff(self.matrix.indptr)), values)
+        return found
+
+    def scaled(self, factor: Floats) -> Rows:
+        return Rows(
+            sparse.diags_array(factor).tocsr() @ self.matrix, self.lower * factor, self.upper * factor
+        )
+
+    def violated(self, x: Floats, tolerance: float) -> Flags:
+        """Large terms earn a little more room, for rounding alone."""
+        activity = self.matrix @ x
+        room = tolerance * (self.units + 1e-5 * (self.magnitudes @ abs(x)))
+        return np.asarray((activity < self.lower - room) | (activity > self.upper + room))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Milp:
+    """Minimise `offset + cost @ x` within the bounds and the rows. The model's own columns come first.
+
+    If `maximize` is set, the model's objective is the negative of that.
+    """
+
+    cost: Floats
+    offset: float
+    maximize: bool
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    rows: Rows
+    # Returns the rows, left out of the matrix, that a point violates.
+    lazy: Callable[[Floats], Rows | None] | None = None
+    name_columns: Callable[[], list[str]] = field(default=list)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.rows.lower)
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def matrix(self) -> Any:
+        """A `scipy.sparse.csr_array`."""
+        return self.rows.matrix
+
+    @property
+    def row_lower(self) -> Floats:
+        return self.rows.lower
+
+    @property
+    def row_upper(self) -> Floats:
+        return self.rows.upper
+
+    def value(self, x: Floats) -> float:
+        return self.offset + float((self.cost * x).sum())
+
+    def rounded(self, x: Floats) -> Floats:
+        # Adding 0 turns -0 into 0.
+        return np.asarray(np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0)
+
+    def admits(self, x: Floats, tolerance: float = 1e-6) -> bool:
+        """Whether a rounded point meets every row."""
+        if not np.isfinite(x).all() or (self.lower > self.upper).any():
+            return False
+        return not self.rows.violated(x, tolerance).any() and (self.lazy is None or self.lazy(x) is None)
+
+    def relaxed(self) -> Milp:
+        return replace(self, integer=np.zeros(self.n_columns, dtype=bool))
+
+    def fixed(self, columns: Any, values: Floats) -> Milp:
+        """Values outside the bounds make the program infeasible."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns], upper[columns] = (
+            np.maximum(lower[columns], values),
+            np.minimum(upper[columns], values),
+        )
+        return replace(self, lower=lower, upper=upper)
+
+    def with_rows(self, rows: Sequence[Rows]) -> Milp:
+        return replace(self, rows=Rows.stack([self.rows, *rows], self.n_columns))
+
+
+def require_room(entries: int, what: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{what} would need {entries:,} entries, above the limit of {MAX_ENTRIES:,}. Use a "
+            "smaller tree or fewer components."
+        )

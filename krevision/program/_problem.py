@@ -1,0 +1,107 @@
+"""A snapshot of a model as arrays: what the algorithms work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from krevision import _core
+from krevision._support.arguments import Flags, Floats, Ints
+from krevision.policy._decisions import TOLERANCE, revisions_needed
+from krevision.policy._plans import Plans
+from krevision.program._block import Block
+from krevision.program._milp import Milp
+from krevision.program._objective import Objective
+from krevision.tree import ScenarioTree
+from krevision.tree._topology import Topology
+
+DEFAULT_GROUP = "default"
+
+
+class DynamicProgram(Protocol):
+    """An exact method for one builder's model. `revisions` is at most the tree's `most_forks`."""
+
+    def size(self, revisions: int) -> tuple[float, float]:
+        """The bytes of memory and the number of table updates that `solve` needs."""
+
+    def solve(self, revisions: int, stop: _core.Stop) -> Floats:
+        """An optimal value for each of the model's columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Strategic variables that share a budget."""
+
+    name: str
+    tree: Topology
+    columns: Ints  # (nodes, components), -1 where absent
+    present: Flags  # (stages, components)
+    names: list[str]
+    scalar: bool
+    lower: Floats  # (stages, components), the loosest among a stage's nodes
+    upper: Floats
+
+    @cached_property
+    def slots(self) -> Flags:
+        """By stage and component, whether there is anything to decide."""
+        return self.upper > self.lower
+
+    @cached_property
+    def tolerance(self) -> float:
+        return TOLERANCE * float((self.upper - self.lower)[self.slots].min(initial=1))
+
+    def revisions_needed(self, x: Floats) -> int:
+        return revisions_needed(self.tree, self.decisions(x), self.tolerance)
+
+    def decisions(self, x: Floats) -> Floats:
+        values = np.where(self.columns >= 0, x[self.columns], 0.0) if len(x) else np.zeros(self.columns.shape)
+        return values[:, 0] if self.scalar else values
+
+    def plans(self, x: Floats, allowed: Flags | None = None) -> Plans:
+        return Plans(self.tree, self.decisions(x), tuple(self.names), self.tolerance, self.present, allowed)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    group: Group
+    revisions: int
+
+    @property
+    def binds(self) -> bool:
+        """A scenario needs at most one revision for each fork on it."""
+        return self.revisions < self.group.tree.most_forks and bool(self.group.slots.any())
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    scenario_tree: ScenarioTree  # for the results
+    tree: Topology
+    base: Milp  # without any revision limit
+    groups: list[Group]
+    variables: dict[str, Block]
+    objective: Objective
+    dynamic_program: DynamicProgram | None
+
+    def values(self, x: Floats) -> dict[str, Floats]:
+        padded = np.append(x, 0.0)
+        return {name: padded[variable.columns] for name, variable in self.variables.items()}
+
+    def signed(self, value: float) -> float:
+        """From the minimised form to the model's own sense, or back."""
+        return (-value if self.base.maximize else value) + 0.0
+
+    @cached_property
+    def column_nodes(self) -> Ints:
+        """The node of each column; the root for those that belong to none."""
+        nodes = [np.nonzero(variable.columns >= 0)[0] for variable in self.variables.values()]
+        return np.concatenate([*nodes, np.full(self.base.n_columns - sum(map(len, nodes)), self.tree.root)])
+
+    @cached_property
+    def strategic_columns(self) -> Flags:
+        mask = np.zeros(self.base.n_columns, dtype=bool)
+        for group in self.groups:
+            mask[group.columns[group.columns >= 0]] = True
+        return mask

@@ -1,0 +1,114 @@
+"""A revision limit for a Pyomo model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from krevision._support.arguments import Floats, as_count, as_instance
+from krevision._support.extras import require
+from krevision.errors import (
+    ArgumentTypeError,
+    ModelError,
+    SolverError,
+)
+from krevision.external import RevisionRows
+from krevision.policy import Policy
+from krevision.policy._policy import plans_of, policy_of
+from krevision.pyomo._decisions import Decisions, value_of, variables_by_node
+from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RevisionLimit:
+    """A limit that was added to a Pyomo model. `block` holds its variables and constraints."""
+
+    tree: ScenarioTree
+    revisions: int | None
+    block: Any
+    _decisions: Decisions
+
+    def policy(self, names: Iterable[str] | None = None) -> Policy:
+        """The policy in the strategic variables' current values, with `names` for its components.
+
+        While `block` is active, values that break the limit raise a SolverError.
+        """
+        decisions = self._decisions
+        x = decisions.table(value_of)
+        policy = Policy(
+            self.tree, x[:, 0] if x.shape[1] == 1 else x, names=names, tolerance=decisions.tolerance
+        )
+        policy = policy_of(self.tree, replace(plans_of(policy), present=decisions.present))
+        if self.revisions is not None and self.block.active and policy.max_revisions > self.revisions:
+            raise SolverError(
+                f"the variables' values need {policy.max_revisions} revisions, above the limit of "
+                f"{self.revisions}. Solve the model after adding the limit. If you did, tighten the solver's "
+                "integrality tolerance or the strategic variables' bounds."
+            )
+        return policy
+
+    def __repr__(self) -> str:
+        return f"<RevisionLimit {self.block.name!r} on {len(self.tree):,} nodes: revisions={self.revisions}>"
+
+
+def add_revision_limit(
+    model: Any,
+    tree: ScenarioTree,
+    variables: Any,
+    revisions: int | None,
+    *,
+    method: str = "auto",
+    name: str = "revision_limit",
+) -> RevisionLimit:
+    """Add a block, `name`, that lets the plan for `variables` change at most `revisions` times in a scenario.
+
+    `variables` gives each node's strategic variables, as one variable or a list. It is a function of the node
+    number, a list by node number, or a dict or indexed Var by node number or label. All nodes of a stage have
+    equally many, in the same order. Their bounds must be finite, and must not be widened afterwards.
+    """
+    pyo = require("pyomo.environ", "pyomo")
+    if getattr(model, "ctype", None) is not pyo.Block or model.is_indexed() or not model.is_constructed():
+        raise ArgumentTypeError(
+            f"model must be a Pyomo ConcreteModel or a block of one, not {type(model).__name__}. For an "
+            "AbstractModel, call create_instance first."
+        )
+    if not as_instance(name, "name", str) or hasattr(model, name):
+        raise ModelError(
+            f"name={name!r} is {'taken in this model' if name else 'empty'}. Choose another, or remove an "
+            "earlier limit with model.del_component(limit.block)."
+        )
+    revisions = None if revisions is None else as_count(revisions, "revisions")
+    decisions = Decisions(topology_of(tree), variables_by_node(topology_of(tree), variables))
+    for variable in decisions.flat:
+        if variable.model() is not model.model():
+            raise ModelError(f"{variable.name} belongs to another model. Give this model's own variables.")
+    block = _block(pyo, decisions.rows(tree, revisions, method), decisions.flat)
+    model.add_component(name, block)
+    return RevisionLimit(tree, revisions, block, decisions)
+
+
+def _block(pyo: Any, rows: RevisionRows, decisions: list[Any]) -> Any:
+    def finite(sides: Floats) -> list[float | None]:
+        return [side if math.isfinite(side) else None for side in sides.tolist()]
+
+    first = len(decisions)
+    bounds = list(zip(finite(rows.lower[first:]), finite(rows.upper[first:]), strict=True))
+    block = pyo.Block(concrete=True)
+    block.auxiliary = pyo.Var(
+        range(len(bounds)),
+        domain=lambda _, j: pyo.Integers if rows.integer[first + j] else pyo.Reals,
+        bounds=lambda _, j: bounds[j],
+    )
+    columns = [*decisions, *block.auxiliary.values()]
+    starts, indices, values = (
+        part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data)
+    )
+    block.rows = pyo.ConstraintList()
+    for i, (lower, upper) in enumerate(zip(finite(rows.row_lower), finite(rows.row_upper), strict=True)):
+        if starts[i] < starts[i + 1]:
+            total = pyo.quicksum(values[k] * columns[indices[k]] for k in range(starts[i], starts[i + 1]))
+            block.rows.add((total, lower) if lower == upper else (lower, total, upper))
+    return block

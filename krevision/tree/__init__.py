@@ -1,0 +1,5 @@
+"""Scenario trees."""
+
+from krevision.tree._scenario_tree import ScenarioTree
+
+__all__ = ["ScenarioTree"]

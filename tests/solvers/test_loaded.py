@@ -1,0 +1,87 @@
+"""A loaded program follows every change, and goes on from its last basis."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+from krevision.program._milp import Milp, Rows
+from krevision.solvers._job import Clock
+from krevision.solvers._registry import KEEP_PROGRAMS_LOADED, loaded_program
+
+pytestmark = pytest.mark.parametrize("solver", KEEP_PROGRAMS_LOADED)
+
+
+def on_a_thread(test):
+    """As in the library: HiGHS fixes the number of its threads for each thread that calls it."""
+
+    @wraps(test)
+    def run(**arguments):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(test, **arguments).result()
+
+    return run
+
+
+def covering(matrix, need):
+    return Rows(sparse.csr_array(matrix), need.copy(), np.full(len(need), np.inf))
+
+
+def load(solver, matrix, need, cost, upper, clock=None):
+    loaded, n = loaded_program(solver, clock or Clock(), 8.0), len(cost)
+    rows = covering(matrix, need)
+    loaded.load(Milp(cost.copy(), 5.0, False, np.zeros(n), upper.copy(), np.ones(n, dtype=bool), rows))
+    return loaded
+
+
+def data(random):
+    matrix = random.random((60, 80)) * (random.random((60, 80)) < 0.2)
+    return matrix, random.uniform(1, 2, 60), random.uniform(1, 3, 80), np.full(80, 9.0)
+
+
+@on_a_thread
+def test_each_change_gives_the_optimum_of_the_changed_program_in_few_iterations(solver):
+    random = np.random.default_rng(0)
+    matrix, need, cost, upper = data(random)
+    loaded = load(solver, matrix, need, cost, upper)
+    outcome = loaded.solve()
+    cold, warm = outcome.iterations, []
+    for step in range(16):
+        used, row = np.array([outcome.x.argmax()]), random.integers(0, 60, 1)
+        if step % 4 == 0:
+            cost[used] *= 1.3
+            loaded.set_costs(used, cost[used])
+        elif step % 4 == 1:
+            upper[used] = 0.8 * outcome.x[used]
+            loaded.set_bounds(used, np.zeros(1), upper[used])
+        elif step % 4 == 2:
+            need[row] *= 1.2
+            loaded.set_row_bounds(row, need[row], np.full(1, np.inf))
+        else:
+            new = random.random((1, 80))
+            matrix, need = np.r_[matrix, new], np.r_[need, 1.02 * new @ outcome.x]
+            loaded.add_rows(covering(new, need[-1:]))
+        outcome = loaded.solve(duals=True)
+        expected = linprog(cost, -matrix, -need, bounds=np.c_[0 * upper, upper])
+        assert outcome.bound == pytest.approx(5 + expected.fun) == 5 + cost @ outcome.x
+        assert outcome.duals == pytest.approx(-expected.ineqlin.marginals, abs=1e-6)
+        warm.append(outcome.iterations)
+    assert 0 < np.mean(warm) < cold / 4
+
+
+@on_a_thread
+def test_a_cutoff_an_infeasible_change_and_a_stop_leave_it_usable(solver):
+    matrix, need, cost, upper = data(np.random.default_rng(1))
+    loaded, every = load(solver, matrix, need, cost, upper), np.arange(80)
+    best = loaded.solve().bound
+    cut_off = loaded.solve(best - 0.5)
+    assert cut_off.status == "infeasible" and best - 0.5 <= cut_off.bound <= best + 1e-9
+    loaded.set_bounds(every, 0 * upper, 0 * upper)
+    assert (loaded.solve().status, loaded.solve().bound) == ("infeasible", np.inf)
+    loaded.set_bounds(every, 0 * upper, upper)
+    assert loaded.solve(best + 0.5).bound == pytest.approx(best)
+    loaded.clock.stop.set()
+    assert loaded.solve().status == "unfinished"

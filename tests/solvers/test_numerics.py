@@ -1,0 +1,186 @@
+"""Large, small and degenerate numbers, against exact answers."""
+
+import numpy as np
+import pytest
+from enumeration import revision_sets, stage_sets, tracking_cost
+from oracles import METHODS, PLAN_METHODS, SOLVERS, fewest_revisions, lopsided_tree
+
+import krevision as kr
+
+EVERY_METHOD = ["auto", *METHODS]
+every_solver = pytest.mark.parametrize("solver", SOLVERS)
+seeded = pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 13))]
+)
+
+
+def agrees(solution, expected):
+    """Optimal to the default gap, with a bound on the right side."""
+    assert solution.status == "optimal", solution
+    assert solution.objective == pytest.approx(expected, rel=2e-6, abs=0), solution
+    beyond = expected - solution.bound if solution.maximize else solution.bound - expected
+    assert beyond <= 1e-7 * abs(expected), solution
+
+
+def lot_sizing(tree, random, demand, scale=1.0, unit=5):
+    n = len(tree)
+    costs = 100 * random.integers(1, 21, n), random.integers(0, unit + 1, n), random.integers(1, 21, n)
+    return kr.problems.lot_sizing(tree, demand, *(scale * cost for cost in costs))
+
+
+def with_rare_branches(tree, random, chance):
+    weight = np.where(random.random(len(tree)) < 0.3, chance, 1.0)
+    weight[np.unique(tree.parent, return_index=True)[1]] = 1
+    return kr.ScenarioTree(tree.parent, weight / np.bincount(tree.parent + 1, weight)[tree.parent + 1])
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("large", [1e7, 1e9])
+def test_no_production_slips_past_a_closed_setup(solver, seed, large):
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, 14)
+    demand = np.where(random.random(14) < 0.25, large, random.choice([large / 1e9, 1, 5, 40], 14))
+    # With no unit cost, the setups are not lost in the gap.
+    model = lot_sizing(tree, random, demand, unit=0)
+    expected = model.solve(1, method="dp").objective
+    for method in METHODS:
+        solution = model.solve(1, method=method, solver=solver)
+        agrees(solution, expected)
+        assert solution["make"][solution["setup"] == 0].max(initial=0) <= 1e-6
+        assert fewest_revisions(tree, solution["setup"]) <= 1
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("kind", ["integer", "continuous"])
+@pytest.mark.parametrize("width", [1e5, 1e7])  # SCIP solves the first itself, and hands the second over
+@pytest.mark.filterwarnings("ignore:.*is used instead")
+def test_no_change_goes_uncounted_in_a_wide_range(solver, seed, kind, width):
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, 14)
+    target = random.integers(0, 9, 14) + random.choice([0, width / 2, width - 8], tree.n_stages)[tree.stage]
+    model = kr.Model(tree)
+    x, miss = model.add_variables("x", kind=kind, strategic=True, upper=width), model.add_variables("miss")
+    model.add_constraints(miss >= x - target)
+    model.add_constraints(miss >= target - x)
+    model.minimize(miss + 1)
+    constant = tree.probability.sum()
+    expected = tracking_cost(tree, target, revision_sets(tree, 1)) + constant
+    for method in ["auto", *PLAN_METHODS]:
+        solution = model.solve(1, method=method, solver=solver)
+        agrees(solution, expected)
+        assert fewest_revisions(tree, np.round(solution["x"], 4)) <= 1
+    staged = model.solve(1, partially_adaptive=True, solver=solver)
+    agrees(staged, tracking_cost(tree, target, stage_sets(tree, 1)) + constant)
+
+
+def test_scip_hands_a_wide_range_to_another_solver_and_says_so():
+    pytest.importorskip("pyscipopt")
+    model = kr.Model(kr.ScenarioTree.binary(3))
+    model.add_variables("crew", strategic=True, upper=1e5)
+    assert model.solve(1, method="cp", solver="scip").solver == "scip"
+    model.add_variables("budget", strategic=True, upper=1e6)
+    with pytest.warns(kr.errors.DataWarning, match=r"'budget' has a range of 1e\+06.*used instead") as caught:
+        assert model.solve(1, method="cp", solver="scip").solver != "scip"
+    assert caught[0].filename == __file__
+
+
+def test_numbers_beyond_the_solvers_precision_draw_a_warning():
+    model = kr.Model(kr.ScenarioTree.binary(3))
+    budget = model.add_variables("budget", strategic=True, upper=1e9)
+    with pytest.warns(kr.errors.DataWarning, match=r"'budget' has a range of 1e\+0") as caught:
+        model.solve(1, method="cp", solver="glpk")
+    assert caught[0].filename == __file__
+    model.add_constraints(budget <= 1e11 * model.add_variables("open", kind="binary"))
+    with pytest.warns(kr.errors.DataWarning, match=r"'open' has a coefficient of 1e\+11"):
+        model.solve(solver="glpk")
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_scaled_costs_scale_the_optimum(solver, seed, scale):
+    tree = lopsided_tree(np.random.default_rng(seed), 14)
+    rewards = np.random.default_rng(seed).integers(-10, 11, 14)
+    for build in (
+        lambda factor: lot_sizing(tree, np.random.default_rng(seed), 10 * abs(rewards), factor),
+        lambda factor: kr.problems.hypercube(tree, factor * rewards),
+    ):
+        expected = scale * build(1).solve(1, method="dp").objective
+        for method in ["dp", "cp+", "st", "stdp-compact", "counted"]:
+            agrees(build(scale).solve(1, method=method, solver=solver), expected)
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("chance", [1e-9, 0])
+def test_rare_and_impossible_branches_still_count_against_the_budget(solver, seed, chance):
+    random = np.random.default_rng(seed)
+    tree = with_rare_branches(lopsided_tree(random, 16), random, chance)
+    # A rare branch with a reward to match weighs as much as any other.
+    rewards = random.integers(-10, 11, 16) / np.where(tree.conditional_probability < 1e-3, 1e-9, 1)
+    for model in (
+        lot_sizing(tree, random, random.integers(0, 100, 16)),
+        kr.problems.hypercube(tree, rewards),
+    ):
+        expected = model.solve(1, method="dp").objective
+        for method in ["cp", "st", "layered", "counted"]:
+            solution = model.solve(1, method=method, solver=solver)
+            agrees(solution, expected)
+            assert fewest_revisions(tree, solution.policy.x) <= 1
+
+
+@every_solver
+@seeded
+def test_a_huge_penalty_does_not_hide_small_costs(solver, seed):
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, 16)
+    rewards = np.where(random.random(16) < 0.6, -1e12, random.integers(-10, 11, 16)) * (tree.stage == 2)
+    model = kr.problems.hypercube(tree, rewards + random.integers(-10, 11, 16) + 20 * (tree.stage == 0))
+    for method in ["cp+", "st", "counted"]:
+        agrees(model.solve(1, method=method, solver=solver), model.solve(1, method="dp").objective)
+
+
+@every_solver
+def test_bounds_lie_above_the_optimum_when_maximising(solver):
+    model = kr.problems.random_hypercube(kr.ScenarioTree.binary(6), seed=1)
+    best, seen = model.solve(1, method="dp").objective, []
+    loose = model.solve(1, method="cp", solver=solver, gap=0.2, callback=seen.append)
+    assert loose.objective - 1e-9 <= best <= loose.bound + 1e-9 and loose.gap <= 0.2 + 1e-6
+    assert seen and all(progress.bound >= best - 1e-9 for progress in seen)
+    assert model.relaxation(1, method="cp", solver=solver) > best
+
+
+@every_solver
+def test_a_single_node(solver):
+    model = kr.problems.lot_sizing(kr.ScenarioTree([-1]), 5, 100, 2, 1)
+    for revisions in (0, 1, None):
+        for method in ["dp", *EVERY_METHOD]:
+            agrees(model.solve(revisions, method=method, solver=solver), 110)
+    agrees(model.solve(1, partially_adaptive=True, solver=solver), 110)
+
+
+@every_solver
+@pytest.mark.parametrize("revisions", [10**9, 10**30])
+def test_a_huge_budget_is_no_limit(solver, revisions):
+    model = kr.problems.random_lot_sizing(kr.ScenarioTree.binary(4))
+    expected = model.solve().objective
+    for method in ["dp", *EVERY_METHOD]:
+        agrees(model.solve(revisions, method=method, solver=solver), expected)
+    agrees(model.solve(revisions, partially_adaptive=True, solver=solver), expected)
+
+
+@pytest.mark.parametrize("method", ["auto", "dp", "counted", "st", "stdp-compact"])
+def test_a_path_of_300_000_nodes(method):
+    tree = kr.ScenarioTree(np.arange(-1, 299_999))
+    rewards = np.random.default_rng(0).integers(-10, 11, len(tree))
+    solution = kr.problems.hypercube(tree, rewards).solve(1, method=method, solver="glpk", time_limit=20)
+    agrees(solution, rewards[rewards > 0].sum())
+    assert solution.policy.max_revisions == 0 and solution.policy.plan().shape == (len(tree),)
+
+
+def test_solver_noise_is_no_revision():
+    tree = kr.ScenarioTree([-1, 0, 0])
+    assert kr.min_revisions(tree, [0, 1, 0.9999999]) == kr.Policy(tree, [0, 1, 0.9999999]).max_revisions == 0
+    assert kr.min_revisions(tree, [0, 1e7, 1e7 - 0.01]) == 1

@@ -1,0 +1,57 @@
+"""One valid call of each function of the private extension, as (function, arguments)."""
+
+import numpy as np
+
+import krevision as kr
+from krevision import _core
+from krevision.tree._scenario_tree import topology_of
+
+
+def ints(values):
+    return np.array(values, dtype=np.int32)
+
+
+def ignore(*_):
+    return None
+
+
+_tree = topology_of(kr.ScenarioTree.binary(4))
+_core_tree, _n, _stop = _tree.core, len(_tree), _core.Stop()
+_x = np.resize([0.0, 1, 1, 0, 1, 0, 0], _n)
+_slots, _columns = ints(range(5)), ints(range(_n))
+_rows = (
+    ints([0, 2, 4]),
+    ints([0, 1, 0, 1]),
+    np.array([2.0, 3, 3, 1]),
+    np.full(2, -np.inf),
+    np.array([7.5, 6.5]),
+)
+_knapsack = np.array([-3.0, -2]), np.zeros(2), np.full(2, 5.0), np.ones(2, dtype=bool), _rows, 0.0
+_needed = ints(_tree.stage[_tree.order] + 1)
+
+CALLS = {
+    "Tree": (_core.Tree, (ints(_tree.parent),)),
+    "accumulate": (_core_tree.accumulate, (_x, False)),
+    "gather": (_core_tree.gather, (_x, True)),
+    "nearest_marked": (_core_tree.nearest_marked, (_x > 0,)),
+    "min_revisions": (_core.min_revisions, (_core_tree, _x)),
+    "extract_plans": (_core.extract_plans, (_core_tree, _x, np.ones(_n), None)),
+    "separate": (_core.separate, (_core_tree, _x, np.zeros(_n), 2, 0.5, 5)),
+    "hypercube_dp": (_core.hypercube_dp, (_core_tree, _slots, _x - 0.4, 1, _stop)),
+    "lot_sizing_dp": (_core.lot_sizing_dp, (_core_tree, np.arange(5.0), _needed, _x + 1, _x, 1, _stop)),
+    "glpk_solve": (
+        _core.glpk_solve,
+        (*_knapsack, 10.0, 0.0, 1e-6, ints([2, 2, 1, 1]), _stop, None, ignore, ignore),
+    ),
+    **{
+        name: (
+            _core.plan_rows,
+            (name, _core_tree, 1, _slots, _columns, np.zeros(4), np.ones(4), _n, 10**5, _stop),
+        )
+        for name in ("cp", "cp+", "stagewise", "counted", "layered")
+    },
+    **{
+        name: (_core.subtree_rows, (name, _core_tree, 1, _columns, _columns, _n, 10**5, _stop))
+        for name in ("stdp", "stdp-compact")
+    },
+}
