@@ -16,7 +16,7 @@ from krevision.program._formulations import is_binary
 from krevision.program._problem import Limit, Problem
 from krevision.solvers._conditioned import run
 from krevision.solvers._job import Job
-from krevision.solvers._registry import KEEP_PROGRAMS_LOADED, available, check
+from krevision.solvers._registry import KEEP_PROGRAMS_LOADED, check
 
 _DP_UPDATES = 5e10
 # The split search solves many LPs, which merging must shrink, and leaves integrality to the end.
@@ -26,9 +26,7 @@ _MOST_LAYERED_ENTRIES = 100_000
 
 
 def choose_solver(name: str) -> str:
-    if check(name) != "auto":
-        return name
-    return "highs" if "highs" in available() else "glpk"
+    return "highs" if check(name) == "auto" else name
 
 
 def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:

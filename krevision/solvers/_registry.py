@@ -19,7 +19,7 @@ KEEP_PROGRAMS_LOADED = ("highs", "glpk")
 
 
 def available() -> list[str]:
-    """The names of the installed solvers. GLPK is always among them."""
+    """The names of the installed solvers. GLPK and HiGHS are always among them."""
     return [
         name for name, package in _PACKAGES.items() if package is None or importlib.util.find_spec(package)
     ]
