@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from krevision._support.arguments import as_amount, as_count, as_gap
 from krevision._support.progress_line import ProgressLine
@@ -54,10 +54,11 @@ def frontier(
     gap: float = 1e-6,
     progress: bool = False,
     executor: Executor | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Frontier:
     """Solve with no limit, then for K = 0, 1, ... until the limit stops binding or K is `max_revisions`.
 
-    `time_limit` and `gap` apply to each solve, and K to each group of strategic variables.
+    `time_limit`, `gap` and `solver_options` apply to each solve, and K to each group of strategic variables.
     `partially_adaptive` also finds the best K common stages, to compare with. An `executor` runs the solves
     side by side. Ctrl-C raises `FrontierInterrupted`, which holds the points found so far.
     """
@@ -76,7 +77,13 @@ def frontier(
     if max_revisions is not None:
         most = min(most, as_count(max_revisions, "max_revisions"))
     seconds = None if time_limit is None else as_amount(time_limit, "time_limit")
-    solve = partial(model.solve, solver=_registry.check(solver), time_limit=seconds, gap=as_gap(gap))
+    solve = partial(
+        model.solve,
+        solver=_registry.check(solver),
+        time_limit=seconds,
+        gap=as_gap(gap),
+        solver_options=solver_options,
+    )
     sweep = _Sweep(solve, executor, ProgressLine() if progress else None)
     try:
         sweep.climb(most, bool(partially_adaptive))

@@ -4,29 +4,27 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from krevision.engine import _dynamic, _formulated, _improvement, _restricted
+from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
-from krevision.engine._supervisor import Worker
-from krevision.errors import OptionError
+from krevision.engine._supervisor import stoppable
+from krevision.errors import OptionError, SolverError, TooLargeError
 from krevision.program._formulations import is_binary
 from krevision.program._problem import Limit, Problem
 from krevision.solvers._conditioned import run
 from krevision.solvers._job import Job
-from krevision.solvers._registry import KEEP_PROGRAMS_LOADED, check
+from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
 
 _DP_UPDATES = 5e10
 # The split search solves many LPs, which merging must shrink, and leaves integrality to the end.
 _LEAST_STRATEGIC = 0.1
 _MOST_FRACTIONAL = 0.02
 _MOST_LAYERED_ENTRIES = 100_000
-
-
-def choose_solver(name: str) -> str:
-    return "highs" if check(name) == "auto" else name
 
 
 def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:
@@ -41,6 +39,22 @@ def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:
 
 
 def solve_automatically(search: Search) -> None:
+    try:
+        first_that_works(search, [_by_the_rule, _plainly])
+    except (SolverError, TooLargeError) as error:
+        if not search.best:
+            raise
+        search.message = (
+            f"No method could finish, so this is the best policy found. The first to fail said: {error}"
+        )
+
+
+def _plainly(search: Search) -> None:
+    search.method = "counted"
+    _formulated.with_formulation(search, "counted")
+
+
+def _by_the_rule(search: Search) -> None:
     problem = search.problem
     if _suits_dynamic_program(search):
         search.method = "dp"
@@ -64,9 +78,9 @@ def solve_automatically(search: Search) -> None:
 
 def split_where_it_binds(search: Search) -> None:
     """The split search needs a bounded LP and a fork to branch on."""
-    if search.solver not in KEEP_PROGRAMS_LOADED:
+    if search.solver.name not in KEEP_PROGRAMS_LOADED:
         raise OptionError(
-            f"method 'split' needs HiGHS or GLPK, not {search.solver}. Pass solver='highs', "
+            f"method 'split' needs HiGHS or GLPK, not {search.solver.name}. Pass solver='highs', "
             "or use method='auto'."
         )
     if not search.limits[0].binds:
@@ -87,7 +101,7 @@ def _suits_dynamic_program(search: Search) -> bool:
 
 def _suits_split_search(search: Search) -> bool:
     base = search.problem.base
-    if search.solver != "highs" or [limit.revisions for limit in search.limits] != [1]:
+    if search.solver.name != "highs" or [limit.revisions for limit in search.limits] != [1]:
         return False
     if search.problem.strategic_columns.mean() < _LEAST_STRATEGIC:
         return False
@@ -106,9 +120,10 @@ def _with_formulation_and_improvement(search: Search) -> None:
 
     def improve() -> None:
         if not finished.wait(_improvement.SECONDS_ALONE):
-            _improvement.improve(search)
+            with suppress(SolverError):
+                _improvement.improve(search)
 
-    improver = Worker(improve)
+    improver = stoppable(improve)
     try:
         _formulated.with_formulation(search, search.method)
     finally:

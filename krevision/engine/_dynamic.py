@@ -12,8 +12,8 @@ def with_dynamic_program(search: Search) -> None:
     problem = search.problem
     assert problem.dynamic_program
     x = problem.dynamic_program.solve(dynamic_budget(problem, search.limits), search.clock.stop)
-    search.offer(x)
-    search.raise_bound(problem.base.value(x))
+    search.offer(x / problem.units)
+    search.raise_bound(problem.base.value(x / problem.units))
 
 
 def dynamic_budget(problem: Problem, limits: list[Limit]) -> int:

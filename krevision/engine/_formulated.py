@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 
 from krevision._support.arguments import Floats
+from krevision._support.threads import on_new_thread
 from krevision.engine._search import Search
-from krevision.engine._supervisor import Worker
 from krevision.program._formulations import Formulation, formulate
 from krevision.solvers import _leakproof
 from krevision.solvers._conditioned import run
@@ -39,8 +39,6 @@ class _Hints:
         if best is None or best.value >= self._known:
             return None
         self._known = best.value
-        points: list[Floats | None] = [None]
         job = Job(self._formulation.pinned_to(best.x), search.clock)
         # The caller may be inside a solver's callback, where that solver cannot be entered again.
-        Worker(lambda: points.append(run(search.solver, job).x)).wait(None)
-        return points[-1]
+        return on_new_thread(lambda: run(search.helper, job).x)

@@ -39,7 +39,7 @@ def _try_revision_nodes(search: Search, allowed: RevisionNodes) -> float:
 
     def solve(program: Milp) -> Outcome:
         job = Job(program, clock, search.gap, cutoff=search.value)
-        outcome = solve_restricted(search.solver, problem, allowed, replace(job, improved=search.offer))
+        outcome = solve_restricted(search.helper, problem, allowed, replace(job, improved=search.offer))
         search.offer(outcome.x)
         return outcome
 

@@ -7,27 +7,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from krevision._support.warning import warn
-from krevision.engine import _auto
 from krevision.engine._requests import Request
 from krevision.program._problem import Group
+from krevision.solvers._conditioned import MOST_LIFT, SMALLEST_COEFFICIENT
+from krevision.solvers._job import Solver
 
 # Past these, solvers have been seen to prove a wrong optimum, which no check of the policy can reveal.
 _WIDEST_RANGE = 1e8
 _WIDEST_RANGE_IN_SCIP = 1e5
 _LARGEST_BIG_M = 1e10
+_ROUNDING = 1e-15  # what arithmetic leaves of a coefficient that was meant to be 0
 
 
-def reliable_solver(request: Request, name: str) -> str:
+def reliable(solver: Solver, request: Request) -> Solver:
     """SCIP's tolerances are relative, so in a wide range it takes different decisions for equal."""
-    problem, solver = request.problem, _auto.choose_solver(name)
-    if solver != "scip" or not (cause := _too_wide(problem.groups, _WIDEST_RANGE_IN_SCIP)):
+    if solver.name != "scip" or not (cause := _too_wide(request.problem.groups, _WIDEST_RANGE_IN_SCIP)):
         return solver
-    solver = _auto.choose_solver("auto")
-    warn(
-        f"{cause}, and scip is reliable up to {_WIDEST_RANGE_IN_SCIP:g}, so {solver} is used instead. "
-        "To use scip, tighten its bounds or use larger units."
-    )
-    return solver
+    warn(f"{cause}. That is too wide for scip, so highs is used instead. To use scip, tighten its bounds.")
+    return Solver("highs")
 
 
 def warn_beyond_precision(request: Request) -> None:
@@ -39,23 +36,28 @@ def _too_wide(groups: Iterable[Group], widest: float) -> str | None:
     for group in groups:
         widths = np.where(group.slots, group.upper - group.lower, 0).max(axis=0)
         if widths.max() > widest:
-            return f"the strategic variable {group.names[widths.argmax()]!r} has a range of {widths.max():g}"
+            j = int(widths.argmax())
+            return (
+                f"the strategic variable {group.names[j]!r} has a range of {widths[j] * group.units[j]:g}, "
+                f"over {widest:g} times the amounts that matter in its rows"
+            )
     return None
 
 
 def _beyond_precision(request: Request) -> str | None:
     if cause := _too_wide((limit.group for limit in request.limits if limit.binds), _WIDEST_RANGE):
+        return f"{cause}. No choice of units mends that: tighten its bounds."
+    problem, base = request.problem, request.problem.base
+    sizes, column = abs(base.matrix.data), base.matrix.indices
+    if (huge := (sizes > _LARGEST_BIG_M) & base.integer[column]).any():
         return (
-            f"{cause}, and solvers are reliable up to {_WIDEST_RANGE:g}. Tighten its bounds, or use larger "
-            "units."
+            f"the integer variable {problem.name_of(column[huge][0])!r} has a coefficient over "
+            f"{_LARGEST_BIG_M:g} times the amounts that matter in its row. Use a smaller big-M."
         )
-    base = request.problem.base
-    sizes = abs(base.matrix.data) * base.integer[base.matrix.indices]
-    if sizes.max(initial=0) > _LARGEST_BIG_M:
-        column = base.matrix.indices[sizes.argmax()]
-        name = next(name for name, each in request.problem.variables.items() if column in each.columns)
+    faint = np.flatnonzero((sizes < SMALLEST_COEFFICIENT / MOST_LIFT) & (sizes > _ROUNDING))
+    if (felt := faint[sizes[faint] * (base.upper - base.lower)[column[faint]] > 1e-7]).size:
         return (
-            f"the integer variable {name!r} has a coefficient of {sizes.max():g}, and solvers are reliable "
-            f"up to {_LARGEST_BIG_M:g}. Use a smaller big-M, or larger units."
+            f"{problem.name_of(column[felt[0]])!r} has a coefficient that is too small for a solver to see "
+            "beside the others in its row, in any units. Leave that term out, or give the variable bounds."
         )
     return None

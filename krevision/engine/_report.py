@@ -9,28 +9,15 @@ import numpy as np
 from krevision.engine._requests import Request
 from krevision.engine._search import Incumbent, Search
 from krevision.engine._watch import Watch
-from krevision.errors import SolverError
 from krevision.policy._policy import Policy, policy_of
 from krevision.program._problem import DEFAULT_GROUP, Problem
 from krevision.solution import Solution, Status
-from krevision.solvers import _leakproof
-
-
-def failed_check(search: Search) -> SolverError:
-    return SolverError(
-        f"the answer from {search.solver} with method {search.method!r} failed the final checks, so it is "
-        "not returned. Rescale the data so that its numbers are nearer to 1, or try another solver."
-    )
 
 
 def report(request: Request, search: Search, watch: Watch, otherwise: Status) -> Solution:
     # Read once: a solver that overran may still be writing.
     problem, verdict, bound, best = request.problem, search.verdict, search.bound, search.best
     status: Status = verdict or ("optimal" if best and bound >= best.proved_by else otherwise)
-    if best and (
-        verdict == "infeasible" or bound > best.value + 1e3 * _leakproof.allowance(problem.base, best.x, 0)
-    ):
-        raise failed_check(search)
     if verdict:
         best, bound = None, math.inf if verdict == "infeasible" else -math.inf
     return Solution(
@@ -40,7 +27,7 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
         bound=problem.signed(min(bound, best.value) if best else bound),
         maximize=problem.base.maximize,
         method=search.method,
-        solver="none" if search.method == "dp" else search.solver,
+        solver="none" if search.method == "dp" else search.solver.name,
         nodes=int(search.nodes),
         message=search.message or _explain(status, best),
         revisions=request.revisions,

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from krevision import _core
 from krevision._support.arguments import as_choice, as_count, as_stages
 from krevision.engine import _adaptive, _auto, _dynamic, _formulated, _restricted, _start
+from krevision.engine._fallback import Strategy, first_that_works
 from krevision.engine._search import Search
 from krevision.errors import ModelError, OptionError, TooLargeError
 from krevision.program._formulations import METHODS, formulate
@@ -57,14 +58,14 @@ def limited(
             raise OptionError(
                 f"method 'split' takes one budget of one revision, not revisions={checked}. Use 'auto'."
             )
-        return replace(request, strategy=_auto.split_where_it_binds)
+        return replace(request, strategy=_on_any_solver(_auto.split_where_it_binds))
     if method == "dp":
         _require_dynamic_program(problem, limits)
-        return replace(request, strategy=_dynamic.with_dynamic_program)
+        return replace(request, strategy=_on_any_solver(_dynamic.with_dynamic_program))
     return (
         request
         if method == "auto"
-        else replace(request, strategy=partial(_formulated.with_formulation, method=method))
+        else replace(request, strategy=_on_any_solver(_formulated.with_formulation, method=method))
     )
 
 
@@ -74,14 +75,14 @@ def given(problem: Problem, policy: Any, revise_at: Any) -> Request:
     _require_strategic(problem, "evaluate")
     if policy is not None:
         fixed = replace(problem, base=_start.keeping_to(problem, policy))
-        strategy = partial(_restricted.with_revision_nodes, allowed={})
+        strategy = _on_any_solver(_restricted.with_revision_nodes, allowed={})
         return Request(fixed, strategy, "direct", [], "the given policy", unrestricted=problem.base)
     by_group = (
         revise_at if isinstance(revise_at, Mapping) else {group.name: revise_at for group in problem.groups}
     )
     _require_groups(problem, by_group, "revise_at")
     allowed = {name: problem.tree.select(nodes) for name, nodes in by_group.items()}
-    strategy = partial(_restricted.with_revision_nodes, allowed=allowed)
+    strategy = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
     return Request(problem, strategy, "direct", [], "the given revision nodes")
 
 
@@ -95,6 +96,10 @@ def formulation(problem: Problem, revisions: Revisions, method: str) -> Callable
     _, limits = _as_limits(problem, revisions)
     chosen = _auto.choose_formulation(problem, limits) if method == "auto" else method
     return lambda stop: formulate(problem.base, limits, chosen, stop).program
+
+
+def _on_any_solver(strategy: Callable[..., None], **arguments: Any) -> Strategy:
+    return partial(first_that_works, strategies=[partial(strategy, **arguments)])
 
 
 def _as_limits(
@@ -143,11 +148,11 @@ def _at_common_stages(request: Request, stages: Iterable[int] | None, best_stage
     request = replace(request, method="partially-adaptive")
     if stages is None:
         restriction = f"revising at common stages (revisions={request.revisions})"
-        return replace(request, strategy=_adaptive.with_best_stages, restriction=restriction)
+        return replace(request, strategy=_on_any_solver(_adaptive.with_best_stages), restriction=restriction)
     _require_strategic(problem, "adaptive_stages")
     listed = as_stages(stages, problem.tree.n_stages, "adaptive_stages")
     allowed = _adaptive.at_stages(problem.tree, (group.name for group in problem.groups), listed)
-    strategy = partial(_restricted.with_revision_nodes, allowed=allowed)
+    strategy = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
     return replace(
         request, strategy=strategy, restriction=f"adaptive_stages={list(listed)}", adaptive_stages=listed
     )

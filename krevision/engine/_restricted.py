@@ -10,10 +10,10 @@ from krevision.engine._search import RevisionNodes, Search, representatives
 from krevision.program._merging import merge
 from krevision.program._problem import Problem
 from krevision.solvers import _leakproof
-from krevision.solvers._job import Job, Outcome
+from krevision.solvers._job import Job, Outcome, Solver
 
 
-def solve_restricted(solver: str, problem: Problem, allowed: RevisionNodes, job: Job) -> Outcome:
+def solve_restricted(solver: Solver, problem: Problem, allowed: RevisionNodes, job: Job) -> Outcome:
     """Solve `job`, whose program is the problem's base or its relaxation, with the decisions merged."""
     groups = [group for group in problem.groups if group.name in allowed]
     if not groups:

@@ -12,8 +12,9 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.program._problem import Group, Limit, Problem
-from krevision.solvers._job import Clock, Job, Outcome
+from krevision.solvers._job import Clock, Job, Outcome, Solver
 from krevision.solvers._leakproof import allowance
+from krevision.solvers._registry import helper_of
 
 # For some groups, by name, the nodes at which their plan may change.
 RevisionNodes = Mapping[str, Flags]
@@ -24,6 +25,7 @@ class Incumbent:
     x: Floats
     value: float
     proved_by: float  # the lowest bound that makes it optimal
+    refutes: float  # any bound above this, which rounding cannot explain
     allowed: RevisionNodes
 
 
@@ -44,7 +46,8 @@ class Search:
     clock: Clock
     gap: float
     method: str
-    solver: str
+    solver: Solver
+    spare_solvers: tuple[str, ...] = ()
     best: Incumbent | None = None
     bound: float = -math.inf
     nodes: int = 0
@@ -55,6 +58,10 @@ class Search:
     @property
     def value(self) -> float:
         return self.best.value if self.best else math.inf
+
+    @property
+    def helper(self) -> Solver:
+        return helper_of(self.solver)
 
     @property
     def cutoff(self) -> float:
@@ -84,20 +91,25 @@ class Search:
         if point is None:
             return False
         base = self.problem.base
-        x = base.rounded(point[: base.n_columns])
+        x = self.problem.completed(point)
         value = base.value(x)
         if not (value < self.value and base.admits(x) and self._is_revisable(x, allowed or {})):
             return False
         with self._lock:
             if value < self.value:
-                self.best = Incumbent(x, value, value - allowance(base, x, self.gap), allowed or {})
+                noise = allowance(base, x, 0)
+                self.best = Incumbent(
+                    x, value, value - allowance(base, x, self.gap), value + 1e3 * noise, allowed or {}
+                )
+                if self.bound > self.best.refutes:
+                    self.bound = -math.inf
         self._stop_if_proved()
         return True
 
     def raise_bound(self, bound: float) -> None:
-        """Take a bound from work in progress. Only a finished solve can establish infeasibility."""
+        """Take a bound from work in progress. Not an infinite one, nor one that the best policy refutes."""
         with self._lock:
-            if self.bound < bound < math.inf:
+            if self.bound < bound < math.inf and not (self.best and bound > self.best.refutes):
                 self.bound = bound
         self._stop_if_proved()
 
@@ -107,7 +119,7 @@ class Search:
         self.raise_bound(outcome.bound)
         if outcome.status == "unbounded":
             self.verdict = "unbounded"
-        elif outcome.bound == math.inf:
+        elif outcome.bound == math.inf and not self.best:
             self.verdict = "infeasible"
 
     def _stop_if_proved(self) -> None:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 
 from krevision import _core
-from krevision._support.arguments import as_gap
-from krevision.engine import _auto
-from krevision.engine._precision import reliable_solver, warn_beyond_precision
-from krevision.engine._report import failed_check, report
+from krevision.engine._precision import reliable, warn_beyond_precision
+from krevision.engine._report import report
 from krevision.engine._requests import Request
 from krevision.engine._search import Search
+from krevision.engine._settings import Settings
 from krevision.engine._start import complete, prepare
 from krevision.engine._supervisor import supervise
 from krevision.engine._watch import Watch
@@ -21,13 +21,13 @@ from krevision.program._problem import Problem
 from krevision.solution import Progress, Solution
 from krevision.solvers import _leakproof
 from krevision.solvers._conditioned import run
-from krevision.solvers._job import Job, Outcome
+from krevision.solvers._job import Job, Outcome, Solver
 
 
-def solve(request: Request, solver: str, gap: float, watch: Watch, start: object = None) -> Solution:
-    problem = request.problem
+def solve(request: Request, settings: Settings, watch: Watch, start: object = None) -> Solution:
+    problem, solver = request.problem, reliable(settings.solver, request)
     search = Search(
-        problem, request.limits, watch.clock, as_gap(gap), request.method, reliable_solver(request, solver)
+        problem, request.limits, watch.clock, settings.gap, request.method, solver, settings.spare_solvers
     )
     if start is not None and request.is_adaptive:
         raise OptionError("start= does not apply to a partially adaptive model. Leave it out.")
@@ -35,17 +35,17 @@ def solve(request: Request, solver: str, gap: float, watch: Watch, start: object
     search.offer(point)
 
     def work() -> None:
-        if completion and not search.best:
-            complete(search, completion)
-        request.strategy(search)
-        if search.verdict == "infeasible" and not search.best:
+        with closing(solver):
+            if completion and not search.best:
+                complete(search, completion)
+            request.strategy(search)
+        if search.verdict == "infeasible":
             search.message = _why_infeasible(request, search)
-        elif not search.is_over:
-            raise failed_check(search)
 
     try:
         supervise(work, watch.clock, lambda: watch.look(search))
-        solution = report(request, search, watch, "interrupted" if watch.asked_to_stop else "time_limit")
+        stopped = watch.asked_to_stop or bool(search.message)
+        solution = report(request, search, watch, "interrupted" if stopped else "time_limit")
         watch.report(Progress(solution.seconds, solution.objective, solution.bound, solution.nodes))
     except KeyboardInterrupt:
         raise Interrupted(report(request, search, watch, "interrupted")) from None
@@ -57,11 +57,14 @@ def solve(request: Request, solver: str, gap: float, watch: Watch, start: object
     return solution
 
 
-def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: str, watch: Watch) -> float:
-    name, outcomes = _auto.choose_solver(solver), [Outcome("unfinished")]
-    supervise(
-        lambda: outcomes.append(run(name, Job(build(watch.clock.stop).relaxed(), watch.clock))), watch.clock
-    )
+def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: Solver, watch: Watch) -> float:
+    outcomes = [Outcome("unfinished")]
+
+    def work() -> None:
+        with closing(solver):
+            outcomes.append(run(solver, Job(build(watch.clock.stop).relaxed(), watch.clock)))
+
+    supervise(work, watch.clock)
     if outcomes[-1].status == "unfinished":
         raise TimeoutError(
             "the LP relaxation was not solved in time. Raise time_limit, or use a smaller method."
@@ -72,7 +75,7 @@ def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: st
 def _why_infeasible(request: Request, search: Search) -> str:
     if request.restriction:
         base = request.unrestricted or request.problem.base
-        alone = _leakproof.solve(search.solver, Job(replace(base, cost=0 * base.cost), search.clock))
+        alone = _leakproof.solve(search.helper, Job(replace(base, cost=0 * base.cost), search.clock))
         if alone.x is not None:
             return f"The model is infeasible only because of {request.restriction}; allow more revisions."
         if alone.status == "unfinished":

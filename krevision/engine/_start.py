@@ -12,7 +12,6 @@ from krevision.engine._search import Search
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import Policy
 from krevision.policy._decisions import as_decisions
-from krevision.program._cvar import best_cvar_columns
 from krevision.program._milp import Milp
 from krevision.program._problem import Group, Problem
 from krevision.solution import Solution
@@ -47,15 +46,15 @@ def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Fl
         raise ModelError(f"the policy has {x.shape[1]} decisions per node. Give these: {group.names[:12]}.")
     exists = group.columns >= 0
     spread = np.zeros(base.n_columns)
-    spread[group.columns[exists]] = x[exists]
+    spread[group.columns[exists]] = (x / group.units)[exists]
     snapped = base.rounded(spread)[group.columns]
-    wrong = np.argwhere(exists & (abs(snapped - x) > 1e-6))
+    wrong = np.argwhere(exists & (abs(snapped - x / group.units) > 1e-6))
     if wrong.size:
         node, component = wrong[0]
         raise ModelError(
             f"the policy gives {group.names[component]!r} the value {x[node, component]:g} at "
             f"{tree.describe(node)}, which its kind or bounds rule out. The nearest is "
-            f"{snapped[node, component]:g}."
+            f"{snapped[node, component] * group.units[component]:g}."
         )
     return snapped
 
@@ -73,9 +72,7 @@ def prepare(problem: Problem, start: object) -> tuple[Floats | None, Milp | None
     if not all(name in start and start[name].shape == variable.shape for name, variable in variables):
         return None, completion
     x = np.concatenate([np.zeros(0), *(start[name][variable.exists] for name, variable in variables)])
-    if problem.objective.cvar is not None:
-        x = np.concatenate([x, best_cvar_columns(problem.tree, problem.objective, x)])
-    return x, completion
+    return x / problem.units, completion
 
 
 def complete(search: Search, completion: Milp) -> None:

@@ -17,12 +17,14 @@ from krevision._support.cards import card, listed
 from krevision._support.text_tables import counted
 from krevision.engine import _requests, _solve
 from krevision.engine._requests import Revisions
+from krevision.engine._settings import as_settings
 from krevision.engine._watch import Watch
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import _declarations
 from krevision.model._affine import Affine
-from krevision.model._draft import Draft, freeze
+from krevision.model._draft import Draft
 from krevision.model._expression import Constraint, Expression, Variable, parts_of, sides_of
+from krevision.model._freezing import freeze
 from krevision.policy import Policy
 from krevision.program import Program
 from krevision.program._block import Block
@@ -31,6 +33,7 @@ from krevision.program._objective import Objective
 from krevision.program._problem import DEFAULT_GROUP
 from krevision.program._program import program_of
 from krevision.solution import Progress, Solution
+from krevision.solvers import _registry
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 
@@ -197,6 +200,7 @@ class Model:
         start: Solution | Policy | None = None,
         progress: bool = False,
         callback: Callable[[Progress], object] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
     ) -> Solution:
         """Find the best policy whose plan is revised at most `revisions` times in any scenario.
 
@@ -204,13 +208,13 @@ class Model:
         allows revisions at those stages only; `partially_adaptive` finds the best `revisions` such stages.
         `start` is a known policy to begin from. `progress` shows a line that updates. `callback` is called in
         the calling thread at each better policy, twice a second and at the end, and stops the solve by
-        returning True.
+        returning True. `solver_options` go to the solver, under its own names.
         """
         watch = Watch(time_limit, progress, callback)
         request = _requests.limited(
             freeze(self._draft), revisions, method, adaptive_stages, partially_adaptive
         )
-        return _solve.solve(request, solver, gap, watch, start)
+        return _solve.solve(request, as_settings(solver, solver_options, gap), watch, start)
 
     def evaluate(
         self,
@@ -220,13 +224,15 @@ class Model:
         solver: str = "auto",
         time_limit: float | None = None,
         gap: float = 1e-6,
+        solver_options: Mapping[str, Any] | None = None,
     ) -> Solution:
         """The best solution that keeps to a given `policy`, or that revises only at the nodes `revise_at`.
 
         With several groups, `policy` is a dict by group. The result's `distribution` is by scenario.
         """
         watch = Watch(time_limit, False, None)
-        return _solve.solve(_requests.given(freeze(self._draft), policy, revise_at), solver, gap, watch)
+        request = _requests.given(freeze(self._draft), policy, revise_at)
+        return _solve.solve(request, as_settings(solver, solver_options, gap), watch)
 
     def relaxation(
         self,
@@ -235,6 +241,7 @@ class Model:
         method: str = "auto",
         solver: str = "auto",
         time_limit: float | None = None,
+        solver_options: Mapping[str, Any] | None = None,
     ) -> float:
         """The optimum of a formulation's LP relaxation: infinite if that is infeasible or unbounded.
 
@@ -242,11 +249,13 @@ class Model:
         """
         watch = Watch(time_limit, False, None)
         problem = freeze(self._draft)
-        return _solve.relaxation(problem, _requests.formulation(problem, revisions, method), solver, watch)
+        build = _requests.formulation(problem, revisions, method)
+        return _solve.relaxation(problem, build, _registry.choose(solver, solver_options), watch)
 
     def build(self, revisions: Revisions = None, *, method: str = "auto") -> Program:
         """The sparse program for a formulation, to inspect or to write to a file."""
-        return program_of(_requests.formulation(freeze(self._draft), revisions, method)(_core.Stop()))
+        problem = freeze(self._draft, rescale=False)
+        return program_of(_requests.formulation(problem, revisions, method)(_core.Stop()))
 
     def __repr__(self) -> str:
         names = list(self._draft.groups)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from krevision._support.arguments import Ints
+from krevision._support.matrices import row_hashes
 from krevision.program._milp import Milp, Rows
 
 
@@ -35,7 +35,7 @@ def merge(program: Milp, columns: Ints, classes: Ints) -> Merged:
     entries = source.data.copy(), target[source.indices], source.indptr.copy()
     matrix = sparse.csr_array(entries, shape=(program.n_rows, len(kept)))
     matrix.sum_duplicates()
-    _, first_twin, twin = np.unique(_row_hashes(matrix), return_index=True, return_inverse=True)
+    _, first_twin, twin = np.unique(row_hashes(matrix), return_index=True, return_inverse=True)
     order = np.argsort(first_twin)
     row_lower, row_upper = _tightest(twin, len(order), program.row_lower, program.row_upper)
     merged = replace(
@@ -54,17 +54,3 @@ def _tightest(target: Ints, count: int, lower: Any, upper: Any) -> tuple[Any, An
     np.maximum.at(highest, target, lower)
     np.minimum.at(lowest, target, upper)
     return highest, lowest
-
-
-def _row_hashes(matrix: Any) -> NDArray[np.uint64]:
-    """64 bits per row: among a million rows, a false match has a chance below 1e-7."""
-    entries = _mixed(_mixed(matrix.indices.astype(np.uint64) + np.uint64(1)) + matrix.data.view(np.uint64))
-    running = np.concatenate([np.zeros(1, dtype=np.uint64), np.cumsum(entries)])
-    return np.asarray(np.diff(running[matrix.indptr]))
-
-
-def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The finaliser of SplitMix64."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))

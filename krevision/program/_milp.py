@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krevision._support.arguments import Flags, Floats
-from krevision._support.matrices import widened
+from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.matrices import entry_rows, row_maxima, widened, with_entries
 from krevision.errors import TooLargeError
 
 MAX_ENTRIES = 60_000_000
@@ -40,8 +40,11 @@ class Rows:
 
     @cached_property
     def magnitudes(self) -> Any:
-        matrix = self.matrix
-        return sparse.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+        return with_entries(self.matrix, abs(self.matrix.data))
+
+    def largest(self, values: Floats) -> Floats:
+        """By row, the largest of `values`, which has a number that is not negative for each entry."""
+        return row_maxima(self.matrix, values)
 
     @cached_property
     def units(self) -> Floats:
@@ -49,16 +52,12 @@ class Rows:
         total = self.magnitudes @ np.ones(self.matrix.shape[1])
         return np.where((total > 0) & (total < 1), total, 1.0)
 
-    def largest(self, values: Floats) -> Floats:
-        """By row, the largest of `values`, which has a number that is not negative for each entry."""
-        found = np.zeros(len(self.lower))
-        np.maximum.at(found, np.repeat(np.arange(len(found)), np.diff(self.matrix.indptr)), values)
-        return found
-
     def scaled(self, factor: Floats) -> Rows:
-        return Rows(
-            sparse.diags_array(factor).tocsr() @ self.matrix, self.lower * factor, self.upper * factor
-        )
+        matrix = with_entries(self.matrix, self.matrix.data * factor[entry_rows(self.matrix)])
+        return Rows(matrix, self.lower * factor, self.upper * factor)
+
+    def chosen(self, rows: Flags | Ints) -> Rows:
+        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows])
 
     def violated(self, x: Floats, tolerance: float) -> Flags:
         """Large terms earn a little more room, for rounding alone."""

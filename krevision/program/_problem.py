@@ -1,4 +1,4 @@
-"""A snapshot of a model as arrays: what the algorithms work on."""
+"""A snapshot of a model as arrays: what the algorithms work on. A value times its unit is the user's."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision.policy._decisions import TOLERANCE, revisions_needed
+from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
 from krevision.policy._plans import Plans
 from krevision.program._block import Block
+from krevision.program._cvar import best_cvar_columns
 from krevision.program._milp import Milp
 from krevision.program._objective import Objective
 from krevision.tree import ScenarioTree
@@ -43,6 +44,7 @@ class Group:
     scalar: bool
     lower: Floats  # (stages, components), the loosest among a stage's nodes
     upper: Floats
+    units: Floats  # by component
 
     @cached_property
     def slots(self) -> Flags:
@@ -54,14 +56,29 @@ class Group:
         return TOLERANCE * float((self.upper - self.lower)[self.slots].min(initial=1))
 
     def revisions_needed(self, x: Floats) -> int:
-        return revisions_needed(self.tree, self.decisions(x), self.tolerance)
+        return revisions_needed(self.tree, *self._as_published(x))
+
+    def snap(self, x: Floats) -> None:
+        """Make decisions that count as equal exactly so, as no one tolerance fits several units."""
+        if (self.units != 1).any():
+            exists = self.columns >= 0
+            classes = comparable(self.tree, self.decisions(x), self.tolerance).reshape(exists.shape)
+            slot = self.tree.stage[:, None] * exists.shape[1] + np.arange(exists.shape[1])
+            keys = (slot + 1j * classes[self.tree.position])[exists]
+            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+            x[self.columns[exists]] = x[self.columns[exists][first]][which]
 
     def decisions(self, x: Floats) -> Floats:
         values = np.where(self.columns >= 0, x[self.columns], 0.0) if len(x) else np.zeros(self.columns.shape)
         return values[:, 0] if self.scalar else values
 
     def plans(self, x: Floats, allowed: Flags | None = None) -> Plans:
-        return Plans(self.tree, self.decisions(x), tuple(self.names), self.tolerance, self.present, allowed)
+        decisions, tolerance = self._as_published(x)
+        return Plans(self.tree, decisions, tuple(self.names), tolerance, self.present, allowed)
+
+    def _as_published(self, x: Floats) -> tuple[Floats, float]:
+        """The decisions, and their tolerance, in the user's units."""
+        return self.decisions(x) * self.units, self.tolerance * float(self.units.min(initial=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +101,32 @@ class Problem:
     variables: dict[str, Block]
     objective: Objective
     dynamic_program: DynamicProgram | None
+    units: Floats  # of the model's own columns
 
     def values(self, x: Floats) -> dict[str, Floats]:
-        padded = np.append(x, 0.0)
+        padded = np.append(x[: len(self.units)] * self.units, 0.0)
         return {name: padded[variable.columns] for name, variable in self.variables.items()}
+
+    def completed(self, point: Floats) -> Floats:
+        """The model's own columns rounded, and with the columns of CVaR that are best for them."""
+        x = np.zeros(self.base.n_columns)
+        x[: len(self.units)] = point[: len(self.units)]
+        x = self.base.rounded(x)
+        for group in self.groups:
+            group.snap(x)
+        x = self.base.rounded(x)
+        if self.objective.cvar is not None:
+            x[len(self.units) :] = best_cvar_columns(self.tree, self.objective, x)
+        return x
+
+    def name_of(self, column: int) -> str:
+        """Of one of the model's own columns, with its component."""
+        block = max(
+            (each for each in self.variables.values() if each.first <= column and each.exists.any()),
+            key=lambda each: each.first,
+        )
+        component = np.nonzero(block.exists.reshape(len(self.tree), -1))[1][column - block.first]
+        return block.component_names[int(component)]
 
     def signed(self, value: float) -> float:
         """From the minimised form to the model's own sense, or back."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,18 +10,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from krevision._support.arguments import Floats
+from krevision._support.matrices import row_maxima
 from krevision.program._milp import Milp
-from krevision.solvers._job import Job, Outcome
+from krevision.solvers._job import Job, Outcome, Solver
 from krevision.solvers._reduction import Reduction
 from krevision.solvers._registry import backend
 from krevision.solvers._rounds import solve_in_rounds
 
-_LARGEST_SCALED_COST = 1e7
+_SMALL_SCALED_COST, _LARGEST_SCALED_COST = 1e-2, 1e7
 # GLPK ignores costs below about 1e-10 of the largest, and the other solvers follow not much later.
 _WIDEST_COST_RATIO = 1e7
 # GLPK takes a branch for infeasible if its column moves by under 1e-9 for a unit of any other.
 _LARGEST_BIG_M = 1e7
-_CLOCK_SKEW_SECONDS = 0.05
+SMALLEST_COEFFICIENT, MOST_LIFT = 1e-8, 1e5
 
 
 def cost_scale(cost: Floats) -> float:
@@ -30,11 +30,12 @@ def cost_scale(cost: Floats) -> float:
     sizes = abs(cost[cost != 0])
     if not sizes.size:
         return 1.0
-    wanted = min(1 / np.median(sizes[:: 1 + len(sizes) // 10_000]), _LARGEST_SCALED_COST / sizes.max())
+    small, typical = np.quantile(sizes[:: 1 + len(sizes) // 10_000], [0.05, 0.5], method="lower")
+    wanted = min(max(1 / typical, _SMALL_SCALED_COST / small), _LARGEST_SCALED_COST / sizes.max())
     return float(2.0 ** np.clip(np.round(np.log2(wanted)), -900, 900))
 
 
-def run(solver: str, job: Job) -> Outcome:
+def run(solver: Solver, job: Job) -> Outcome:
     """Here "unbounded" is certain, and "infeasible" has the cutoff as its bound."""
     sizes = abs(job.program.cost[job.program.cost != 0])
     cap = _WIDEST_COST_RATIO * np.quantile(sizes[:: 1 + len(sizes) // 10_000], 0.25) if sizes.size else 0.0
@@ -45,7 +46,7 @@ def run(solver: str, job: Job) -> Outcome:
     return _run_reduced(solver, job)
 
 
-def _run_with_penalties_capped(solver: str, job: Job, cap: float) -> Outcome | None:
+def _run_with_penalties_capped(solver: Solver, job: Job, cap: float) -> Outcome | None:
     """Lower penalties make a relaxation, whose optimum stands if it pays none of them. Otherwise None."""
     program = job.program
     cheapest = np.where(program.cost > 0, program.lower, program.upper)
@@ -67,7 +68,7 @@ def _run_with_penalties_capped(solver: str, job: Job, cap: float) -> Outcome | N
     return outcome
 
 
-def _run_reduced(solver: str, job: Job) -> Outcome:
+def _run_reduced(solver: Solver, job: Job) -> Outcome:
     if job.clock.expired:
         return Outcome("unfinished")
     reduction = Reduction(job.program, _column_units(job.program))
@@ -109,8 +110,8 @@ def _column_units(program: Milp) -> Floats | None:
         return None
     free = program.lower < program.upper
     continuous = free & ~program.integer
-    big_m = rows.largest(sizes * (free & program.integer)[rows.matrix.indices])
-    beside = rows.largest(sizes * continuous[rows.matrix.indices])
+    big_m = row_maxima(rows.matrix, sizes * (free & program.integer)[rows.matrix.indices])
+    beside = row_maxima(rows.matrix, sizes * continuous[rows.matrix.indices])
     excess = np.divide(big_m, _LARGEST_BIG_M * beside, out=np.zeros(len(big_m)), where=beside > 0)
     if excess.max(initial=0) <= 1:
         return None
@@ -122,21 +123,19 @@ def _column_units(program: Milp) -> Floats | None:
     return units
 
 
-def _dispatch(solver: str, job: Job) -> Outcome:
-    chosen = backend(solver)
+def _dispatch(solver: Solver, job: Job) -> Outcome:
+    chosen, job = backend(solver.name), replace(job, solver=solver)
     outcome = solve_in_rounds(chosen, job) if job.program.lazy and not chosen.LAZY_ROWS else chosen.solve(job)
-    # A solver's own clock may ring a little early, and callers take "unfinished" to mean that ours has.
-    while (
-        outcome.status == "unfinished"
-        and not job.clock.expired
-        and job.clock.seconds_left < _CLOCK_SKEW_SECONDS
-    ):
-        time.sleep(job.clock.seconds_left)
+    if outcome.status == "unfinished":
+        job.clock.ring()
     return outcome
 
 
 def _scaled(program: Milp, scale: float) -> Milp:
+    """Solvers drop coefficients below 1e-9, so a row that has one near that is multiplied up."""
     rows = program.rows
-    if rows.units.min(initial=1) < 1:
-        rows = rows.scaled(2.0 ** np.ceil(-np.log2(rows.units)))
+    smallest = -row_maxima(rows.matrix, -abs(rows.matrix.data), -1.0)
+    lift = np.maximum(1 / rows.units, np.minimum(SMALLEST_COEFFICIENT / smallest, MOST_LIFT))
+    if lift.max(initial=1) > 1:
+        rows = rows.scaled(2.0 ** np.ceil(np.log2(lift)))
     return replace(program, cost=program.cost * scale, offset=program.offset * scale, rows=rows)

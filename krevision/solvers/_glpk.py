@@ -17,6 +17,7 @@ from krevision.solvers._job import Job, Outcome
 from krevision.solvers._loaded import LoadedProgram
 
 LAZY_ROWS = True
+RESERVED = {"tm_lim": "time_limit", "mip_gap": "gap"}
 
 _STATUSES: tuple[Literal["solved", "infeasible", "unbounded", "unfinished"], ...]
 _STATUSES = ("solved", "infeasible", "unbounded", "unfinished")

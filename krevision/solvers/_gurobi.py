@@ -13,15 +13,24 @@ import numpy as np
 from gurobipy import GRB
 
 from krevision._support.arguments import Floats
-from krevision.errors import SolverError
+from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Milp, Rows
-from krevision.solvers._job import Job, Outcome
+from krevision.solvers._job import Job, Outcome, Solver
 from krevision.solvers._registry import backend
 from krevision.solvers._rounds import solve_in_rounds
 
 LAZY_ROWS = True
+RESERVED = {"timelimit": "time_limit", "mipgap": "gap", "mipgapabs": "gap", "cutoff": "start"}
 
 _SLICE = 20_000
+_LIMITS = (
+    GRB.TIME_LIMIT,
+    GRB.INTERRUPTED,
+    GRB.NODE_LIMIT,
+    GRB.SOLUTION_LIMIT,
+    GRB.ITERATION_LIMIT,
+    GRB.WORK_LIMIT,
+)
 
 
 def solve(job: Job) -> Outcome:
@@ -29,8 +38,9 @@ def solve(job: Job) -> Outcome:
         # Gurobi asks for lazy rows only during branch and bound.
         return solve_in_rounds(backend("gurobi"), job)
     try:
-        # An environment serves one thread. It prints the licence banner unless it starts out quiet.
-        with gurobipy.Env(params=_parameters(job)) as environment, gurobipy.Model(env=environment) as model:
+        with gurobipy.Model(env=_environment(job.solver)) as model:
+            for name, value in _parameters(job).items():
+                model.setParam(name, value)
             columns = _load(model, job)
             if columns is None:
                 return Outcome("unfinished")
@@ -44,10 +54,20 @@ def solve(job: Job) -> Outcome:
     raise listener.failure
 
 
+def _environment(solver: Solver) -> Any:
+    """Each takes a licence, so a solve has one. It prints a banner unless it starts out quiet."""
+    if solver.session is None:
+        try:
+            solver.session = gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, **solver.options})
+        except gurobipy.GurobiError as error:
+            if error.errno in (GRB.Error.UNKNOWN_PARAMETER, GRB.Error.VALUE_OUT_OF_RANGE):
+                raise OptionError(f"Gurobi refuses solver_options={dict(solver.options)}: {error}") from None
+            raise
+    return solver.session
+
+
 def _parameters(job: Job) -> dict[str, Any]:
     parameters: dict[str, Any] = {
-        "OutputFlag": 0,
-        "Threads": 1,
         "MIPGap": job.gap,
         "MIPGapAbs": 0.0,
         "IntFeasTol": job.integer_tolerance,
@@ -55,6 +75,8 @@ def _parameters(job: Job) -> dict[str, Any]:
         "OptimalityTol": 1e-7,
         "Cutoff": min(job.cutoff, GRB.INFINITY),
     }
+    chosen = {name.lower() for name in job.solver.options}
+    parameters = {name: value for name, value in parameters.items() if name.lower() not in chosen}
     if job.program.lazy:
         # Dominance and symmetry among the rows that Gurobi sees do not hold for those that it does not.
         parameters.update(LazyConstraints=1, DualReductions=0, Symmetry=0)
@@ -153,7 +175,7 @@ def _outcome(model: Any, columns: Any, job: Job) -> Outcome:
         return Outcome("unbounded", nodes=nodes)
     if status == GRB.MEM_LIMIT:
         raise MemoryError("Gurobi ran out of memory")
-    if status not in (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.INTERRUPTED):
+    if status not in (GRB.OPTIMAL, *_LIMITS):
         raise SolverError(f"Gurobi ended with status {status}. Try another solver, or rescale the data.")
     solved = status == GRB.OPTIMAL
     x = np.array(model.getAttr("X", columns)) if model.SolCount else None

@@ -11,19 +11,32 @@ import highspy
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints
-from krevision.errors import SolverError
+from krevision._support.threads import on_new_thread
+from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Clock, Job, Outcome
 from krevision.solvers._loaded import LoadedProgram
 
 LAZY_ROWS = False
+RESERVED = {
+    "time_limit": "time_limit",
+    "mip_rel_gap": "gap",
+    "mip_abs_gap": "gap",
+    "objective_bound": "start",
+}
 
 _DEVEX = 1
 _Status = highspy.HighsModelStatus
+_LIMITS = _Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit
 _CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, _Status.kTimeLimit)
 
 
 def solve(job: Job) -> Outcome:
+    # HiGHS fixes the number of threads at a thread's first solve, and fails later ones there that differ.
+    return on_new_thread(lambda: _solve_here(job)) if "threads" in job.solver.options else _solve_here(job)
+
+
+def _solve_here(job: Job) -> Outcome:
     highs, mixed = _quiet_highs(), bool(job.program.integer.any())
     _configure(highs, job)
     _load(highs, job.program)
@@ -109,8 +122,15 @@ def _configure(highs: Any, job: Job) -> None:
         # After a restart, HiGHS 1.16 can prove a wrong optimum on well-scaled data.
         "mip_allow_restart": False,
     }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
+    for name, value in {**options, **job.solver.options}.items():
+        try:
+            refused = highs.setOptionValue(name, value) == highspy.HighsStatus.kError
+        except TypeError:
+            refused = True
+        if refused and name in job.solver.options:
+            raise OptionError(
+                f"HiGHS refuses {name!r}: {value!r} in solver_options. See its list of options."
+            )
 
 
 def _load(highs: Any, program: Milp) -> None:
@@ -185,7 +205,7 @@ def _outcome(highs: Any, *, mixed: bool) -> Outcome:
         return Outcome("unbounded", nodes=nodes)
     if status == _Status.kMemoryLimit:
         raise MemoryError("HiGHS ran out of memory")
-    if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt):
+    if status not in (_Status.kOptimal, *_LIMITS):
         raise SolverError(
             f"HiGHS ended with '{highs.modelStatusToString(status)}'. Rescale the data, or change solver."
         )

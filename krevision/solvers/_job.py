@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, cast
 
 from krevision import _core
 from krevision._support.arguments import Floats
 from krevision.program._milp import Milp
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Clock:
     """A deadline on `time.monotonic`, and a flag that ends the work sooner."""
 
     deadline: float = math.inf
     stop: _core.Stop = field(default_factory=_core.Stop)
+    outer: Clock | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -29,7 +30,28 @@ class Clock:
         return self.stop.is_set() or time.monotonic() >= self.deadline
 
     def within(self, seconds: float) -> Clock:
-        return Clock(min(self.deadline, time.monotonic() + seconds), self.stop)
+        return Clock(min(self.deadline, time.monotonic() + seconds), self.stop, self)
+
+    def ring(self) -> None:
+        """A solver has stopped at a limit. Its own clock may be ahead of ours, and its word counts."""
+        deadline, clock = self.deadline, cast("Clock | None", self)
+        while clock and clock.deadline == deadline:
+            clock.deadline, clock = -math.inf, clock.outer
+
+
+@dataclass(eq=False)
+class Solver:
+    """A back end for the length of one solve, with the user's options for it."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    # What the back end keeps from one job to the next, such as a licence. It has a `close`.
+    session: Any = None
+
+    def close(self) -> None:
+        session, self.session = self.session, None
+        if session is not None:
+            session.close()
 
 
 def _ignore(*_: object) -> None:
@@ -54,6 +76,7 @@ class Job:
     improved: Callable[[Floats], object] = _ignore
     progress: Callable[[float, int], object] = _ignore
     suggest: Callable[[], Floats | None] = _ignore
+    solver: Solver = field(default_factory=lambda: Solver("any"))  # set on the way to the back end
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,5 +95,7 @@ class Backend(Protocol):
     """A module. Unless it has LAZY_ROWS, it never sees `program.lazy`."""
 
     LAZY_ROWS: bool
+    # The options that `solve` sets from its own arguments, with the name of that argument.
+    RESERVED: Mapping[str, str]
 
     def solve(self, job: Job) -> Outcome: ...

@@ -19,10 +19,10 @@ from krevision._support.arguments import Floats
 from krevision.errors import SolverError
 from krevision.program._milp import Milp
 from krevision.solvers._conditioned import cost_scale, run
-from krevision.solvers._job import Clock, Job, Outcome
+from krevision.solvers._job import Clock, Job, Outcome, Solver
 
 _LAST_POLISH_SECONDS = 0.6
-_STRICT_SOLVER = "glpk"
+_STRICT_SOLVER = Solver("glpk")
 # HiGHS holds its rows to the same tolerance, and with less it cuts off optima through rounding alone.
 _TIGHTEST_TOLERANCE = {"highs": 1e-7}
 
@@ -33,12 +33,12 @@ def allowance(program: Milp, x: Floats, gap: float) -> float:
     return gap * abs(program.value(x)) + noise
 
 
-def solve(solver: str, job: Job) -> Outcome:
+def solve(solver: Solver, job: Job) -> Outcome:
     """The returned point, if any, is rounded and meets every row."""
     whole = job.program
     best: Floats | None = None
     settled, nodes, tiebreak = math.inf, 0, itertools.count(1)
-    parts: list[tuple[float, int, str, Job]] = [(-math.inf, 0, solver, job)]
+    parts: list[tuple[float, int, Solver, Job]] = [(-math.inf, 0, solver, job)]
     while parts:
         floor, _, part_solver, part = heapq.heappop(parts)
         if best is not None and floor >= whole.value(best) - allowance(whole, best, job.gap):
@@ -59,9 +59,9 @@ def solve(solver: str, job: Job) -> Outcome:
         else:
             assert outcome.x is not None
             sides = _split(part.program, outcome.x)
-            if not sides and part_solver == _STRICT_SOLVER:
+            if not sides and part_solver.name == _STRICT_SOLVER.name:
                 raise SolverError(
-                    f"the answer from {solver} does not hold up when checked against the model's rows. "
+                    f"the answer from {solver.name} does not hold up when checked against the model's rows. "
                     "Rescale the data so that its numbers are nearer to 1, or try another solver."
                 )
             for side in sides or [part.program]:
@@ -72,7 +72,7 @@ def solve(solver: str, job: Job) -> Outcome:
     return Outcome("infeasible" if best is None else "solved", best, settled, nodes)
 
 
-def polished(solver: str, program: Milp, x: Floats, clock: Clock) -> Floats | None:
+def polished(solver: Solver, program: Milp, x: Floats, clock: Clock) -> Floats | None:
     rounded = program.rounded(x)
     if program.admits(rounded, 1e-9):
         return rounded
@@ -80,7 +80,11 @@ def polished(solver: str, program: Milp, x: Floats, clock: Clock) -> Floats | No
         grace = Clock().within(_LAST_POLISH_SECONDS) if clock.seconds_left < _LAST_POLISH_SECONDS else clock
         fixed = Job(program.fixed(program.integer, rounded[program.integer]), grace)
         repaired = run(solver, fixed)
-        if solver != _STRICT_SOLVER and repaired.x is not None and not program.admits(repaired.x, 1e-7):
+        if (
+            solver.name != _STRICT_SOLVER.name
+            and repaired.x is not None
+            and not program.admits(repaired.x, 1e-7)
+        ):
             repaired = run(_STRICT_SOLVER, fixed)
         if repaired.status == "infeasible":
             return None
@@ -88,11 +92,11 @@ def polished(solver: str, program: Milp, x: Floats, clock: Clock) -> Floats | No
     return rounded if program.admits(rounded) else None
 
 
-def _integer_tolerance(solver: str, program: Milp) -> float:
+def _integer_tolerance(solver: Solver, program: Milp) -> float:
     """Tighter where an integer column has a large coefficient."""
     matrix = program.matrix
     largest = abs(matrix.data[program.integer[matrix.indices]]).max(initial=1)
-    return float(np.clip(1e-2 / largest, _TIGHTEST_TOLERANCE.get(solver, 1e-9), 1e-6))
+    return float(np.clip(1e-2 / largest, _TIGHTEST_TOLERANCE.get(solver.name, 1e-9), 1e-6))
 
 
 def _split(program: Milp, x: Floats) -> list[Milp]:

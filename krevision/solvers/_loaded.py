@@ -41,6 +41,8 @@ class LoadedProgram(ABC):
         if self.clock.expired:
             return Outcome("unfinished")
         outcome = self._solve(cutoff, duals)
+        if outcome.status == "unfinished":
+            self.clock.ring()
         if outcome.status == "infeasible":
             return Outcome("infeasible", bound=cutoff, iterations=outcome.iterations)
         if outcome.status == "solved" and outcome.bound >= cutoff:

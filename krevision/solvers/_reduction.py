@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from krevision._support.arguments import Floats
-from krevision._support.matrices import selection
+from krevision._support.matrices import row_maxima, selection
 from krevision.program._milp import Milp, Rows
 
 
@@ -28,7 +28,9 @@ class Reduction:
 
         rows = original.rows if self._kept.all() and units is None else self._substituted(original.rows)
         if units is not None and rows.matrix.nnz:
-            rows = rows.scaled(1 / np.maximum(rows.largest(units[self._kept][rows.matrix.indices]), 1))
+            rows = rows.scaled(
+                1 / np.maximum(row_maxima(rows.matrix, units[self._kept][rows.matrix.indices]), 1)
+            )
         empty = np.diff(rows.matrix.indptr) == 0
         self.is_infeasible = bool(
             (lower > upper).any()
@@ -43,7 +45,7 @@ class Reduction:
             lower=lower[self._kept] / self._units,
             upper=upper[self._kept] / self._units,
             integer=original.integer[self._kept],
-            rows=rows if useful.all() else Rows(rows.matrix[useful], rows.lower[useful], rows.upper[useful]),
+            rows=rows if useful.all() else rows.chosen(useful),
             lazy=self._lazy_rows if original.lazy else None,
         )
 

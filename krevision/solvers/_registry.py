@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+from collections.abc import Mapping
 from types import ModuleType
-from typing import cast
+from typing import Any, cast
 
 from krevision._support.arguments import as_choice
 from krevision._support.extras import require
-from krevision.solvers._job import Backend, Clock
+from krevision.errors import ArgumentTypeError, OptionError
+from krevision.solvers._job import Backend, Clock, Solver
 from krevision.solvers._loaded import LoadedProgram
 
 # Each solver's package. Its extra has the solver's name, and its module that name after an underscore.
@@ -43,3 +45,23 @@ def loaded_program(name: str, clock: Clock, cost_scale: float) -> LoadedProgram:
 
 def _module(name: str) -> ModuleType:
     return importlib.import_module(f"krevision.solvers._{name}")
+
+
+def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
+    """The solver that a user asks for."""
+    chosen = "highs" if check(name) == "auto" else name
+    if options is None:
+        return Solver(chosen)
+    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+        raise ArgumentTypeError(
+            f"solver_options must be a dict by the solver's own names, not {options!r:.60}."
+        )
+    for key in options:
+        if argument := backend(chosen).RESERVED.get(key.lower()):
+            raise OptionError(f"solver_options holds {key!r}, which each solve sets itself. Use {argument}=.")
+    return Solver(chosen, dict(options))
+
+
+def helper_of(solver: Solver) -> Solver:
+    """For the many small programs beside the main one, on any thread: they need no licence and no options."""
+    return Solver(solver.name if solver.name in KEEP_PROGRAMS_LOADED else "highs")

@@ -32,7 +32,7 @@ def solve_in_rounds(backend: Backend, job: Job) -> Outcome:
     for relaxed in (True, False) if program.integer.any() else (False,):
         while True:
             if relaxed:
-                outcome = backend.solve(Job(program.relaxed(), job.clock))
+                outcome = backend.solve(Job(program.relaxed(), job.clock, solver=job.solver))
             else:
                 outcome = backend.solve(
                     replace(job, program=program, start=best, improved=screen, progress=progress)

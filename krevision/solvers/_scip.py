@@ -13,11 +13,12 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_R
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from krevision._support.arguments import Floats
-from krevision.errors import SolverError
+from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Rows
 from krevision.solvers._job import Job, Outcome
 
 LAZY_ROWS = True
+RESERVED = {"limits/time": "time_limit", "limits/gap": "gap", "limits/absgap": "gap"}
 
 # In numerical trouble SCIP divides its tolerance by 1,000, and below 1e-10 SoPlex complains on stderr.
 _TOLERANCE = 2e-7
@@ -50,7 +51,7 @@ class _Run:
 
     def configure(self) -> None:
         job, model = self.job, self.model
-        model.hideOutput()
+        model.hideOutput("display/verblevel" not in job.solver.options)
         if job.integer_tolerance < 1e-8:
             # Beside a big-M above 1e6, SCIP's relative tolerances would cut off optima.
             model.setPresolve(SCIP_PARAMSETTING.OFF)
@@ -63,6 +64,13 @@ class _Run:
                 "numerics/feastol": _TOLERANCE,
             }
         )
+        for name, value in job.solver.options.items():
+            try:
+                model.setParam(name, value)
+            except (LookupError, TypeError, ValueError):
+                raise OptionError(
+                    f"SCIP refuses {name!r}: {value!r} in solver_options. See its list of parameters."
+                ) from None
         model.includeEventhdlr(_Events(self), "report", "reports progress and stops on request")
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         model.includeHeur(_Suggestions(self), "suggest", "takes the caller's points", "k", timingmask=timing)
@@ -135,7 +143,7 @@ class _Run:
             return Outcome("unbounded", nodes=nodes)
         if status == "memlimit":
             raise MemoryError("SCIP ran out of memory")
-        if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
+        if status not in ("optimal", "userinterrupt") and not status.endswith("limit"):
             raise SolverError(f"SCIP ended with '{status}'. Try another solver, or rescale the data.")
         x = self.point(model.getBestSol()) if model.getNSols() else None
         return Outcome(

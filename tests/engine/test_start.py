@@ -7,18 +7,18 @@ import pytest
 from oracles import SOLVERS, all_policies, shuffled
 
 import krevision as kr
+from krevision._support.threads import Worker
 from krevision.engine import _formulated, _improvement
 from krevision.engine._search import Search
-from krevision.engine._supervisor import Worker
-from krevision.model._draft import freeze
+from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
 from krevision.program._problem import Limit
-from krevision.solvers._job import Clock
+from krevision.solvers._job import Clock, Solver
 
 
 def new_search(model, revisions, solver="highs"):
     problem = replace(freeze(draft_of(model)), dynamic_program=None)
-    return Search(problem, [Limit(problem.groups[0], revisions)], Clock(), 1e-6, "counted", solver)
+    return Search(problem, [Limit(problem.groups[0], revisions)], Clock(), 1e-6, "counted", Solver(solver))
 
 
 @pytest.mark.parametrize("revisions", [1, 2])

@@ -80,7 +80,7 @@ def test_scip_hands_a_wide_range_to_another_solver_and_says_so():
     model = kr.Model(kr.ScenarioTree.binary(3))
     model.add_variables("crew", strategic=True, upper=1e5)
     assert model.solve(1, method="cp", solver="scip").solver == "scip"
-    model.add_variables("budget", strategic=True, upper=1e6)
+    model.add_constraints(model.add_variables("budget", strategic=True, upper=1e6) >= 2)
     with pytest.warns(kr.errors.DataWarning, match=r"'budget' has a range of 1e\+06.*used instead") as caught:
         assert model.solve(1, method="cp", solver="scip").solver != "scip"
     assert caught[0].filename == __file__
@@ -89,11 +89,12 @@ def test_scip_hands_a_wide_range_to_another_solver_and_says_so():
 def test_numbers_beyond_the_solvers_precision_draw_a_warning():
     model = kr.Model(kr.ScenarioTree.binary(3))
     budget = model.add_variables("budget", strategic=True, upper=1e9)
+    model.add_constraints(budget >= 2)
     with pytest.warns(kr.errors.DataWarning, match=r"'budget' has a range of 1e\+0") as caught:
         model.solve(1, method="cp", solver="glpk")
     assert caught[0].filename == __file__
     model.add_constraints(budget <= 1e11 * model.add_variables("open", kind="binary"))
-    with pytest.warns(kr.errors.DataWarning, match=r"'open' has a coefficient of 1e\+11"):
+    with pytest.warns(kr.errors.DataWarning, match=r"'open' has a coefficient over 1e\+10"):
         model.solve(solver="glpk")
 
 
@@ -184,3 +185,11 @@ def test_solver_noise_is_no_revision():
     tree = kr.ScenarioTree([-1, 0, 0])
     assert kr.min_revisions(tree, [0, 1, 0.9999999]) == kr.Policy(tree, [0, 1, 0.9999999]).max_revisions == 0
     assert kr.min_revisions(tree, [0, 1e7, 1e7 - 0.01]) == 1
+
+
+def test_a_coefficient_that_solvers_cannot_see_draws_a_warning():
+    model = kr.Model(kr.ScenarioTree([-1]))
+    level, cents = model.add_variables("level"), model.add_variables("cents", kind="integer", upper=1e13)
+    model.add_constraints(level + 2e-14 * cents >= 3)
+    with pytest.warns(kr.errors.DataWarning, match="'cents' has a coefficient"):
+        model.solve()

@@ -8,26 +8,25 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 from krevision.engine import _improvement
 from krevision.engine._search import RevisionNodes, Search
 from krevision.engine._split.explorer import Child, Explorer
 from krevision.engine._split.forks import State
+from krevision.engine._supervisor import stoppable
 
 # The share of one thread that goes to looking for better policies.
 _IMPROVING_SHARE = 0.25
 
 
 def with_split_search(search: Search) -> None:
-    with ThreadPoolExecutor(2, "krevision") as pieces, ThreadPoolExecutor(1, "krevision") as second:
-        agenda = _Agenda(search, Explorer(search, pieces))
-        helping = second.submit(agenda.assist)
-        try:
-            agenda.work()
-        finally:
-            agenda.close()
-        helping.result()
+    agenda = _Agenda(search, Explorer(search))
+    helper = stoppable(agenda.assist)
+    try:
+        agenda.work()
+    finally:
+        agenda.close()
+        helper.wait(None)
     if search.best is None and not search.clock.expired:
         search.verdict = "infeasible"
 

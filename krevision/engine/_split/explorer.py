@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from concurrent.futures import Executor
 
 import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Floats
+from krevision._support.threads import side_by_side
 from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import RevisionNodes, Search
 from krevision.engine._split.forks import KEPT, REVISED, Forks, State
@@ -31,11 +31,11 @@ Child = tuple[float, State]
 class Explorer:
     """Safe to use from two threads."""
 
-    def __init__(self, search: Search, pool: Executor) -> None:
-        self._search, self._pool = search, pool
+    def __init__(self, search: Search) -> None:
+        self._search = search
         self._group = search.limits[0].group
         self.forks = Forks(self._group)
-        self._tier = Tier(search.solver, search.clock, cost_scale(search.problem.base.cost))
+        self._tier = Tier(search.helper.name, search.clock, cost_scale(search.problem.base.cost))
         self._relaxation = Relaxation(search.problem, self.forks, self._tier)
         self._tried: set[bytes] = set()
         self._reluctance = itertools.cycle((1.0, 0.3, 3.0))
@@ -89,8 +89,7 @@ class Explorer:
                 self._try_best_cases(state, optimum, parts)
             else:
                 solves = max(_FIRST_SOLVES, spent)
-                rooms = [self._search.cutoff - bound + part.gain for part in parts]
-                list(self._pool.map(SubtreeSearch.advance, parts, [solves] * len(parts), rooms))
+                self._advance(parts, solves, self._search.cutoff - bound)
                 spent, bound = spent + solves, optimum.value + sum(part.gain for part in parts)
                 report(bound)
             room = self._search.cutoff - bound
@@ -101,6 +100,9 @@ class Explorer:
                 narrower[part.nodes] = part.narrowed(part.gain + room)[part.nodes]
             if finished or not np.array_equal(narrower, state):
                 return narrower
+
+    def _advance(self, parts: list[SubtreeSearch], solves: int, room: float) -> None:
+        side_by_side(lambda part: part.advance(solves, room + part.gain), parts, 2)
 
     def _branch(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> list[Child]:
         """On the fork that would least like to revise: keeping the plan there ties the pieces together."""
@@ -134,7 +136,7 @@ class Explorer:
         job = Job(
             search.problem.base, search.clock, search.gap / 2, cutoff=search.value, improved=search.offer
         )
-        outcome = solve_restricted(search.solver, search.problem, allowed, job)
+        outcome = solve_restricted(search.helper, search.problem, allowed, job)
         search.offer(outcome.x)
         if outcome.status == "unfinished":
             raise _core.Stopped
