@@ -13,6 +13,7 @@ from krevision._support.cards import card, listed
 from krevision._support.text_tables import percent
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree import _shapes
+from krevision.tree._fans import warn_if_fan
 from krevision.tree._topology import PROBABILITY_TOLERANCE, Topology
 
 
@@ -79,6 +80,7 @@ class ScenarioTree:
         chance = _as_probabilities(chance, len(ends), "path")
         if abs(chance.sum() - 1) > PROBABILITY_TOLERANCE:
             raise TreeError(f"the scenario probabilities sum to {chance.sum():.9g}, not 1. Rescale them.")
+        warn_if_fan(shape)
         weights = np.bincount(ends, chance, len(shape)).astype(np.float64)
         return ScenarioTree(parents, shape.conditional_given(weights), states)
 
