@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -48,6 +48,9 @@ class Search:
     method: str
     solver: Solver
     spare_solvers: tuple[str, ...] = ()
+    threads: int = 1
+    # What a strategy leaves, under a key of its own, for the solves of the same problem at other budgets.
+    shared: dict[str, Any] = field(default_factory=dict)
     best: Incumbent | None = None
     bound: float = -math.inf
     nodes: int = 0
