@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 from krevision.errors import ArgumentTypeError, DataError, OptionError
 
@@ -27,6 +29,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
+_STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_OTHER_FORMATS = {
+    "JSON": re.compile(r'\s*(\{\s*["}]|\[\s*[\[{"\]]|\[[-+\d\s.,eE]+\]\s*$)'),
+    "HTML or XML": re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE),
+}
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
@@ -52,9 +59,29 @@ def as_western(text: str) -> str:
     return text if text.isascii() else text.translate(_WESTERN)
 
 
+def other_format(start: str) -> str | None:
+    """The name of the format that a text begins in, if it is one that no reader here takes."""
+    return next((name for name, pattern in _OTHER_FORMATS.items() if pattern.match(start)), None)
+
+
+class Workbook(NamedTuple):
+    """An .xlsx file, which is a zip and holds no one text."""
+
+    file: IO[bytes]
+
+
 @contextmanager
 def open_text(source: Source, encoding: str | None = None) -> Iterator[IO[str]]:
-    """Open a plain, zipped or gzipped file, and report damage found while it is read as a DataError.
+    """`open_file`, for a format that is always text."""
+    with open_file(source, encoding) as file:
+        if isinstance(file, Workbook):
+            raise DataError(f"{name_of(source)} is a workbook. Give a text file.")
+        yield file
+
+
+@contextmanager
+def open_file(source: Source, encoding: str | None = None) -> Iterator[IO[str] | Workbook]:
+    """Open a plain or packed file, and report damage found while it is read as a DataError.
 
     With no `encoding` and no byte-order mark, bytes that are not UTF-8 come through as lone surrogates, so
     that the caller has to guess only where the text matters.
@@ -73,7 +100,11 @@ def open_text(source: Source, encoding: str | None = None) -> Iterator[IO[str]]:
                 raw = io.BufferedReader(io.BytesIO(content))
             else:
                 raise ArgumentTypeError(f"cannot read a {type(source).__name__}. Give the path of a file.")
-            raw = stack.enter_context(_unpacked(raw, name))
+            raw = _unpacked(raw, name)
+            if isinstance(raw, Workbook):
+                yield raw
+                return
+            stack.enter_context(raw)
             codec = _codec(raw.peek(512)[:512], encoding, name)
             errors = "surrogateescape" if encoding is None and codec.startswith("utf-8") else "strict"
             yield stack.enter_context(io.TextIOWrapper(raw, codec, errors, newline=""))
@@ -82,6 +113,10 @@ def open_text(source: Source, encoding: str | None = None) -> Iterator[IO[str]]:
             f"{name} cannot be decoded ({error}). Save it as UTF-8, or name its encoding with encoding=."
         ) from None
     except ARCHIVE_ERRORS as error:
+        raise _damaged(name, error) from None
+    except OSError as error:
+        if str(error) != "Invalid data stream":  # bz2 has no error class of its own
+            raise
         raise _damaged(name, error) from None
 
 
@@ -99,13 +134,16 @@ def _damaged(name: str, error: Exception) -> DataError:
 
 
 def _unpacked(raw: Any, name: str) -> Any:
-    start = raw.peek(4)[:4]
-    if start.startswith(b"\x1f\x8b"):
-        return io.BufferedReader(gzip.GzipFile(fileobj=raw))
-    if start not in (b"PK\x03\x04", b"PK\x05\x06"):
+    start = raw.peek(8)[:8]
+    for mark, unpack in _STREAMS.items():
+        if re.match(mark, start):
+            return io.BufferedReader(unpack(raw))
+    if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return raw
     try:
         archive = zipfile.ZipFile(raw)
+        if "xl/workbook.xml" in archive.namelist():
+            return Workbook(raw)
         member: Any = archive.open(_only_member(archive.namelist(), name))
         member = io.BufferedReader(member)
         member.peek(1)
@@ -118,7 +156,7 @@ def _unpacked(raw: Any, name: str) -> Any:
 
 def _only_member(members: list[str], name: str) -> str:
     if "[Content_Types].xml" in members or "mimetype" in members:
-        raise DataError(f"{name} is a workbook. Save the sheet as CSV, or pass pandas.read_excel(...) of it.")
+        raise DataError(f"{name} is a document, or a workbook that is not .xlsx. Save it as .xlsx or CSV.")
     files = [member for member in members if not member.endswith("/") and "__MACOSX" not in member]
     # BTS adds a readme, or a table that documents the columns.
     data = [file for file in files if not any(word in file.lower() for word in ("readme", "documentation"))]
@@ -135,7 +173,9 @@ def _codec(start: bytes, encoding: str | None, name: str) -> str:
     if encoding is not None:
         return encoding
     if start.startswith((b"\xd0\xcf\x11\xe0", b"PAR1", b"%PDF")):
-        raise DataError(f"{name} is a workbook or another binary file, not text. Save it as CSV.")
+        raise DataError(
+            f"{name} is an .xls or locked workbook, or another binary file. Save it as .xlsx or CSV."
+        )
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

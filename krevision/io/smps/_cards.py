@@ -4,15 +4,50 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from krevision._support.warning import warn
 from krevision.errors import DataError
-from krevision.io._text import Source, as_western, name_of, open_text, shown
+from krevision.io._text import Source, as_western, name_of, open_text, other_format, shown
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _INFINITY = 1e15  # files write 1e20 or 1e30; a Model takes nothing finite from here on
+
+# The sections of each file, with the most fields that their line may have.
+_HEADERS = {
+    "core": {
+        "NAME": 99,
+        "OBJSENSE": 2,
+        "OBJNAME": 2,
+        "ROWS": 1,
+        "COLUMNS": 1,
+        "RHS": 2,
+        "RANGES": 2,
+        "BOUNDS": 2,
+    },
+    "time": {"TIME": 99, "NAME": 99, "PERIODS": 2, "ROWS": 1, "COLUMNS": 1},
+    "stoch": {"STOCH": 99, "NAME": 99, "SCENARIOS": 3, "BLOCKS": 3, "INDEP": 3},
+}
+_TITLES = ("NAME", "TIME", "STOCH")
+_UNSUPPORTED = {
+    "core": {
+        **dict.fromkeys(
+            ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION"), "quadratic terms or cones"
+        ),
+        **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+        **dict.fromkeys(("INDICATORS", "GENCONS", "PWLOBJ"), "indicator or piecewise terms"),
+        **dict.fromkeys(("LAZYCONS", "USERCUTS"), "lazy rows or cuts"),
+    },
+    "time": {},
+    "stoch": {
+        "CHANCE": "chance constraints",
+        "ICC": "integrated chance constraints",
+        **dict.fromkeys(("SIMPLE", "ROBUST", "PLINQUAD"), "penalties in place of recourse columns"),
+        "NODES": "trees given node by node",
+        "DISTRIB": "named distributions",
+    },
+}
+_LP_FORMAT = re.compile(r"\\|/\*|(min|max)(imi[sz]e|imum)?\b", re.IGNORECASE)
 
 
 class Card(NamedTuple):
@@ -65,27 +100,33 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
-def read_sections(source: Source, role: str, headers: Mapping[str, int]) -> list[Section]:
-    """Split a file at its `headers`, each given with the most fields that its line may have."""
+def read_sections(source: Source, role: str) -> list[Section]:
+    """Split the core, time or stoch file at its headers."""
     name = name_of(source) if name_of(source) != "the file" else f"the {role} file"
     sections: list[Section] = []
     with open_text(source) as file:
         for number, line in enumerate(file, 1):
-            card = Card(name, number, as_western(line).replace("\x1a", " ").split())
-            if not card.fields or card.fields[0].startswith("*"):
+            fields = as_western(line).replace("\x1a", " ").split()
+            # A dollar sign in place of a line's third or fifth field begins a comment.
+            if "$" in fields[2:] and is_number(fields[fields.index("$", 2) - 1]):
+                del fields[fields.index("$", 2) :]
+            if not fields or fields[0].startswith("*"):
                 continue
-            word = card.fields[0].upper()
-            if word == "ENDATA" and len(card.fields) == 1:
+            card, word = Card(name, number, fields), fields[0].upper()
+            if word in ("ENDATA", "ENDDATA") and len(fields) == 1:
                 break
-            # In free format a data line may begin in the first column too, even with the word RHS.
             at_margin = not line[0].isspace()
-            if (at_margin or len(card.fields) == 1) and len(card.fields) <= headers.get(word, 0):
+            if len(fields) <= _HEADERS[role].get(word, 0) and (
+                at_margin or _is_no_data(card, role, sections)
+            ):
                 sections.append(Section(word, card, []))
-            elif not sections or (at_margin and _is_foreign(card, sections[-1])):
+            elif word in _UNSUPPORTED[role] and len(fields) <= 2 and not is_number(fields[-1]):
                 raise card.error(
-                    f"this is not a section of a {role} file, which may have {', '.join(headers)}. "
-                    "Give the files in the order core, time, stoch."
+                    f"the section {word} cannot be read: {_UNSUPPORTED[role][word]} are not supported. "
+                    "State the problem with linear rows and discrete outcomes."
                 )
+            elif not sections or (at_margin and _is_foreign(card, sections[-1])):
+                raise card.error(_why_foreign(card, role, "" if sections else line + file.read(200)))
             else:
                 sections[-1].cards.append(card)
         else:
@@ -96,7 +137,28 @@ def read_sections(source: Source, role: str, headers: Mapping[str, int]) -> list
     return sections
 
 
+def _is_no_data(card: Card, role: str, sections: list[Section]) -> bool:
+    """Whether an indented line that begins with a section's name can only be its header."""
+    if not sections or len(card.fields) == 1:
+        return True
+    lists_names = role == "time" and sections[-1].name in ("ROWS", "COLUMNS")
+    return not (lists_names or card.fields[0].upper() in _TITLES or is_number(card.fields[-1]))
+
+
 def _is_foreign(card: Card, current: Section) -> bool:
+    """In free format a data line may begin in the first column too, even with the word RHS."""
     if current.name in ("OBJSENSE", "OBJNAME") and not current.cards:
         return False
-    return len(card.fields) == 1 or current.name in ("NAME", "TIME", "STOCH")
+    return len(card.fields) == 1 or current.name in _TITLES
+
+
+def _why_foreign(card: Card, role: str, start: str) -> str:
+    """`start` is the file's text from this line on, if no section came before it."""
+    if _LP_FORMAT.match(start.lstrip()):
+        return "this file is in LP format. Have a solver write it in MPS format, in the same order."
+    if kind := other_format(start):
+        return f"this file is {kind}. Give the {role} file of an SMPS instance."
+    problem = f"this is not a section of a {role} file, which may have {', '.join(_HEADERS[role])}."
+    if any(card.fields[0].upper() in headers for other, headers in _HEADERS.items() if other != role):
+        return f"{problem} Give the files in the order core, time, stoch."
+    return f"{problem} Check its spelling, or begin the line with * if it is a comment."

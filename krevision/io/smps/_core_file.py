@@ -11,16 +11,6 @@ from krevision.errors import DataError
 from krevision.io._text import Source, shown
 from krevision.io.smps._cards import Card, Section, is_number, read_sections
 
-_HEADERS = {
-    "NAME": 99,
-    "OBJSENSE": 2,
-    "OBJNAME": 2,
-    "ROWS": 1,
-    "COLUMNS": 1,
-    "RHS": 2,
-    "RANGES": 2,
-    "BOUNDS": 2,
-}
 _SIDES = {"UP": ("upper",), "LO": ("lower",), "FX": ("lower", "upper"), "UI": ("upper",), "LI": ("lower",)}
 _FIXED_SIDES = {
     "FR": {"lower": -math.inf, "upper": math.inf},
@@ -55,10 +45,12 @@ class Core:
         self.columns: dict[str, bool] = {}  # name -> whether it is integer
         self.values: dict[Entry, float] = {}
         self.set_names: dict[str, str] = {}  # RHS, RANGES or BOUNDS -> the name of the set in use
+        self.bound_types: dict[str, set[str]] = {}  # by column, of the bounds that come with a value
         self.objective = ""
         self.maximize = False
         self._skipped_sets: set[tuple[str, str]] = set()
-        sections = read_sections(source, "core", _HEADERS)
+        self._told_of_repeats = False
+        sections = read_sections(source, "core")
         self.file = sections[0].header.file
         readers = {
             "NAME": self._read_name,
@@ -175,8 +167,11 @@ class Core:
             name, bounds = self.bound(card)
             if self._in_first_set(section, card, name):
                 self.values.update(bounds)
-                if card.fields[0].upper() in INTEGER_BOUND_TYPES:
-                    self.columns[next(iter(bounds)).column] = True
+                kind, column = card.fields[0].upper(), next(iter(bounds)).column
+                if kind in _SIDES:
+                    self.bound_types.setdefault(column, set()).add(kind)
+                if kind in INTEGER_BOUND_TYPES:
+                    self.columns[column] = True
         for column in self.columns:
             lower = Entry("lower", column=column)
             if self.value(Entry("upper", column=column)) < 0 and lower not in self.values:
@@ -195,8 +190,14 @@ class Core:
         return False
 
     def _set(self, card: Card, entry: Entry, value: float) -> None:
-        if entry in self.values:
-            raise card.error(f"{entry} is given twice. Keep one value.")
+        if self.values.get(entry, value) != value:
+            raise card.error(
+                f"{entry} is given twice, as {self.values[entry]:g} and {value:g}. Keep one value."
+            )
+        # Some programs add up repeated coefficients, so the file may mean twice the value.
+        if entry in self.values and entry.kind == "coefficient" and value and not self._told_of_repeats:
+            self._told_of_repeats = True
+            warn(f"{card.place()}: {entry} is repeated. It counts once; write the sum if that is meant.")
         self.values[entry] = value
 
 

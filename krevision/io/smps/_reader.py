@@ -18,6 +18,8 @@ from krevision.io.smps._unfolding import unfold
 from krevision.model import Model
 from krevision.model._expression import Expression
 from krevision.model._model import draft_of
+from krevision.tree._fans import warn_if_fan
+from krevision.tree._scenario_tree import topology_of
 
 
 def read_smps(core: Source, time: Source, stoch: Source) -> Model:
@@ -40,6 +42,7 @@ class _Builder:
     def __init__(self, core: Core, periods: Periods, stoch: Stoch) -> None:
         self.core, self.periods = core, periods
         self.tree, self.random = unfold(core, periods, stoch)
+        warn_if_fan(topology_of(self.tree))
         self.nodes = [np.flatnonzero(self.tree.stage == stage) for stage in range(len(periods))]
         self.model = Model(self.tree)
         self.columns = {name: self._add_variable(name) for name in core.columns}  # by node of their stage

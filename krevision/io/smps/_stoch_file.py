@@ -12,7 +12,6 @@ from krevision.io.smps._cards import Card, Section, is_number, read_sections
 from krevision.io.smps._core_file import BOUND_TYPES, INTEGER_BOUND_TYPES, Core, Entry
 from krevision.io.smps._time_file import Periods
 
-_HEADERS = {"STOCH": 99, "NAME": 99, "SCENARIOS": 3, "BLOCKS": 3, "INDEP": 3}
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
 
 
@@ -27,6 +26,11 @@ class Outcome:
     values: dict[Entry, float] = field(default_factory=dict)
 
 
+def entries_of(outcomes: list[Outcome]) -> list[Entry]:
+    """Every entry that some outcome lists."""
+    return list(dict.fromkeys(entry for outcome in outcomes for entry in outcome.values))
+
+
 class Stoch:
     """A parsed stoch file. An INDEP entry is a block of its own."""
 
@@ -35,7 +39,7 @@ class Stoch:
         self.blocks: dict[str, list[Outcome]] = {}
         self._core, self._periods = core, periods
         self._rhs_name = core.set_names.get("RHS")
-        sections = read_sections(source, "stoch", _HEADERS)
+        sections = read_sections(source, "stoch")
         self.file = sections[0].header.file
         for section in sections:
             if section.name == "INDEP":
@@ -48,6 +52,32 @@ class Stoch:
             raise DataError(f"{self.file} mixes SCENARIOS with BLOCKS or INDEP. Use one or the other.")
         if not self.scenarios and not self.blocks:
             raise DataError(f"{self.file} has no random data. Give a file with SCENARIOS, BLOCKS or INDEP.")
+        self._move_constants_to_core()
+
+    def _move_constants_to_core(self) -> None:
+        """A value that every outcome restates is not random. It must not make its block known earlier."""
+        listings: dict[Entry, list[tuple[str, float | None]]] = {}
+        for name, outcomes in self.blocks.items():
+            for entry in entries_of(outcomes):
+                first = outcomes[0].values.get(entry, self._core.value(entry))
+                fixed = all(outcome.values.get(entry, first) == first for outcome in outcomes)
+                listings.setdefault(entry, []).append((name, first if fixed else None))
+        varying = {name for found in listings.values() for name, value in found if value is None}
+        touched = set()
+        for entry, found in listings.items():
+            name, value = found[0]
+            if value is None or any(other != value for _, other in found):
+                continue
+            stage, stated = self._periods.of(entry), self.blocks[name][0].stage or 0
+            if stage == 0 or len(found) > 1 or (stage < stated and name in varying):
+                self._core.values[entry] = value
+                for name, _ in found:
+                    touched.add(name)
+                    for outcome in self.blocks[name]:
+                        outcome.values.pop(entry, None)
+        for name in touched:
+            if not entries_of(self.blocks[name]):
+                del self.blocks[name]
 
     def _read_independent(self, section: Section) -> None:
         mode = _mode(section)
@@ -78,7 +108,8 @@ class Stoch:
                 self._add_values(outcome, card, mode)
 
     def _begin_scenario(self, card: Card) -> Outcome:
-        if len(card.fields) not in (4, 5):
+        # SCIP allows a sixth field, a bound on the scenario's objective, which only helps its search.
+        if len(card.fields) not in (4, 5) and not (len(card.fields) == 6 and is_number(card.fields[5])):
             raise card.malformed("SC, a name, a parent, a probability and a period")
         name, parent = (text.strip("'\"") for text in card.fields[1:3])
         if name in self.scenarios:
@@ -87,7 +118,7 @@ class Stoch:
             raise card.error(
                 f"the parent {shown(parent)} is not ROOT or a scenario above. List parents first."
             )
-        stage = self._periods.named(card, 4) if len(card.fields) == 5 else None
+        stage = self._periods.named(card, 4) if len(card.fields) > 4 else None
         outcome = Outcome(card, _probability(card, 3), stage, parent if parent in self.scenarios else None)
         self.scenarios[name] = outcome
         return outcome
@@ -132,11 +163,30 @@ class Stoch:
             if name.upper() in INTEGER_BOUND_TYPES and not core.columns[next(iter(bounds)).column]:
                 raise card.error("an outcome cannot make a column integer. Mark it as integer in the core.")
             return list(bounds.items())
+        if column := self._column_of_untyped_bound(card):
+            kinds = sorted(core.bound_types.get(column, ()))
+            if len(kinds) != 1:
+                raise card.error(
+                    f"this bound has no type, and the core gives {column} {' and '.join(kinds) or 'none'}. "
+                    "Begin the line with UP, LO or FX, then the set and the column."
+                )
+            return list(core.bound(card._replace(fields=[kinds[0], column, card.fields[2]]))[1].items())
         if name in core.columns:
             if name in (core.set_names.get("RHS"), core.set_names.get("RANGES")):
                 raise card.error(f"{name} is both a column and a set in {core.file}. Rename the set.")
             return list(core.pairs(card, 1, "coefficient", name))
         return list(core.pairs(card, 1, self._set_kind(card)))
+
+    def _column_of_untyped_bound(self, card: Card) -> str | None:
+        """The column of a line that has it and the set of bounds, in either order, and a value."""
+        core = self._core
+        if len(card.fields) != 3 or card.fields[1] in core.rows:
+            return None
+        sets = (core.set_names.get("BOUNDS", "").upper(), "BND", "BOUND", "BOUNDS")
+        for column, other in (card.fields[:2], card.fields[1::-1]):
+            if column in core.columns and other.upper() in sets:
+                return column
+        return None
 
     def _names_column(self, card: Card) -> bool:
         """Whether a line that begins with a bound's type and a row's name is still a bound."""
@@ -147,7 +197,7 @@ class Stoch:
         ranges = self._core.set_names.get("RANGES", "")
         if name != self._rhs_name and name.upper() in (ranges.upper(), "RANGES", "RANGE", "RNG"):
             return "range"
-        if name.upper().startswith("RHS") or name.upper() == (self._rhs_name or "").upper():
+        if name.upper().startswith("RHS") or name.upper() in ("RIGHT", (self._rhs_name or "").upper()):
             return "rhs"
         if self._rhs_name is None:
             self._rhs_name = name

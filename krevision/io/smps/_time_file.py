@@ -9,8 +9,6 @@ from krevision.io._text import Source, listed, shown
 from krevision.io.smps._cards import Card, Section, read_sections
 from krevision.io.smps._core_file import Core, Entry
 
-_HEADERS = {"TIME": 99, "NAME": 99, "PERIODS": 2, "ROWS": 1, "COLUMNS": 1}
-
 
 class Periods:
     """A parsed time file."""
@@ -20,7 +18,7 @@ class Periods:
         self.of_row: dict[str, int] = {}
         self.of_column: dict[str, int] = {}
         self._core = core
-        sections = read_sections(source, "time", _HEADERS)
+        sections = read_sections(source, "time")
         self.file = sections[0].header.file
         lists = [section for section in sections if section.name in ("ROWS", "COLUMNS")]
         cards = [
@@ -46,9 +44,13 @@ class Periods:
     def named(self, card: Card, index: int) -> int:
         """The stage of the period that the field at `index` names."""
         name = card.fields[index]
-        if name not in self.stages and (name := name.strip("'\"")) not in self.stages:
+        if name in self.stages:
+            return self.stages[name]
+        name = name.strip("'\"")
+        alike = [period for period in self.stages if period.upper() == name.upper()]
+        if name not in self.stages and len(alike) != 1:
             raise card.error(f"{shown(name)} is not a period. Use one of {listed(list(self.stages))}.")
-        return self.stages[name]
+        return self.stages[name if name in self.stages else alike[0]]
 
     def of(self, entry: Entry) -> int:
         """The stage at which an entry must be known. The objective's constant can wait until the last."""

@@ -14,7 +14,7 @@ from krevision._support.warning import warn
 from krevision.errors import DataError, TooLargeError
 from krevision.io._probabilities import EXACT, conditional, sum_upward, sums_to_one
 from krevision.io.smps._core_file import Core, Entry
-from krevision.io.smps._stoch_file import Outcome, Stoch
+from krevision.io.smps._stoch_file import Outcome, Stoch, entries_of
 from krevision.io.smps._time_file import Periods
 from krevision.tree import ScenarioTree
 
@@ -93,16 +93,12 @@ def _from_blocks(core: Core, periods: Periods, stoch: Stoch) -> Unfolded:
             stride //= len(outcomes)
             choice = np.arange(widths[stage]) // stride % len(outcomes)
             probabilities[-1] *= chances[name][choice]
-            for entry in _entries(outcomes):
+            for entry in entries_of(outcomes):
                 # Later outcomes of a block list only what differs from its first.
                 first = outcomes[0].values.get(entry, core.value(entry))
                 options = np.array([outcome.values.get(entry, first) for outcome in outcomes])
                 values[entry] = np.repeat(options[choice], widths[periods.of(entry)] // widths[stage])
     return Unfolded(ScenarioTree(np.concatenate(parents), np.concatenate(probabilities)), values)
-
-
-def _entries(outcomes: list[Outcome]) -> list[Entry]:
-    return list(dict.fromkeys(entry for outcome in outcomes for entry in outcome.values))
 
 
 def _block_stages(periods: Periods, stoch: Stoch) -> dict[str, int]:
@@ -111,7 +107,7 @@ def _block_stages(periods: Periods, stoch: Stoch) -> dict[str, int]:
     owners: dict[Entry, str] = {}
     mislabelled = []
     for name, outcomes in stoch.blocks.items():
-        entries, card = _entries(outcomes), outcomes[0].card
+        entries, card = entries_of(outcomes), outcomes[0].card
         if not entries:
             raise card.error(f"{name} sets no value. List its entries, or delete it.")
         for entry in entries:
@@ -156,7 +152,7 @@ def _from_scenarios(core: Core, periods: Periods, stoch: Stoch) -> Unfolded:
         source[index, branch:] = index
 
     at_stage: list[list[Entry]] = [[] for _ in periods.names]
-    for entry in _entries(scenarios):
+    for entry in entries_of(scenarios):
         at_stage[periods.of(entry)].append(entry)
     names = [*stoch.scenarios, "ROOT"]
     parents: list[int] = []

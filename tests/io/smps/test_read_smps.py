@@ -1,6 +1,9 @@
+import bz2
 import gzip
 import io
 import itertools
+import lzma
+import textwrap
 import warnings
 
 import numpy as np
@@ -113,6 +116,15 @@ def test_add_and_multiply_start_from_the_core_and_not_from_the_parent(mode, firs
     "files",
     [
         {"time": EXPLICIT},
+        {"time": textwrap.indent(EXPLICIT, "  ")},
+        {
+            "core": textwrap.indent(CORE.replace("ROWS", "OBJSENSE MIN\nROWS"), " "),
+            "time": textwrap.indent(TIME.replace("PERIODS", "PERIODS LP"), "\t"),
+            "stoch": textwrap.indent(SCENARIOS, "   "),
+        },
+        {"core": CORE.replace("ENDATA", " B CAP 3 $ once more\nENDDATA")},
+        {"stoch": SCENARIOS.replace(" T2", " T2 -1e3").replace(" T1", " t1 0")},
+        {"stoch": SCENARIOS.replace(" B ", " RIGHT ")},
         {"time": TIME.replace("CAP", "COST").replace("PERIODS", "PERIODS LP")},
         {"core": "\r\n".join("\t".join(line.split()) for line in CORE.splitlines())},
         {
@@ -150,9 +162,11 @@ def test_a_scenario_with_no_period_branches_where_it_first_differs():
     assert read(stoch=stoch).tree.parent.tolist() == [-1, 0, 1, 1, 1]
 
 
-def test_gzipped_files_are_read_from_their_paths(tmp_path):
-    for name, text in (("c", CORE), ("t", TIME), ("s", SCENARIOS)):
-        (tmp_path / name).write_bytes(gzip.compress(text.encode()))
+def test_packed_files_are_read_from_their_paths(tmp_path):
+    for name, text, packer in (("c", CORE, gzip), ("t", TIME, bz2), ("s", SCENARIOS, lzma)):
+        (tmp_path / name).write_bytes(packer.compress(text.encode()))
+    with pytest.raises(DataError, match="damaged"):
+        read(core=bz2.compress(CORE.encode())[:20].decode("latin-1") + "x" * 200)
     assert len(read_smps(tmp_path / "c", str(tmp_path / "t"), tmp_path / "s").tree) == 7
 
 
@@ -217,7 +231,45 @@ def test_a_random_bound_holds_only_where_it_is_drawn():
     assert optimum(stoch=stoch) == pytest.approx(extensive_form((1, 4, [(1, 5, 4)])) + 0.5 * 2 * 4)
 
 
+@pytest.mark.parametrize("restated", ["X0 COST 1", "B CAP 3", "X1 COST 1.5", "X0 COST 1\n X0 D1 1"])
+def test_a_value_that_every_outcome_restates_reveals_nothing(restated):
+    blocks = "".join(
+        f" BL {row} {period} 0.5\n B {row} {value}\n {restated}\n"
+        for row, period, value in (("D1", "T1", 2), ("D1", "T1", 6), ("D2", "T2", 1), ("D2", "T2", 9))
+    )
+    later = [(0.5, 1, 4), (0.5, 9, 4)]
+    both = extensive_form((0.5, 2, later), (0.5, 6, later))
+    assert optimum(stoch=f"BLOCKS\n{blocks}ENDATA") == pytest.approx(both)
+    last = blocks[blocks.index(" BL D2") :]
+    assert optimum(stoch=f"BLOCKS\n{last}ENDATA") == pytest.approx(extensive_form((1, 4, later)))
+
+
+def test_a_first_period_value_that_all_outcomes_share_replaces_the_cores():
+    stoch = INDEP.replace("ENDATA", " B CAP 1 T0 0.5\n B CAP 1 T0 0.5\nENDATA")
+    tighter = optimum(core=CORE.replace("CAP       3", "CAP 1"), stoch=INDEP)
+    assert optimum(stoch=stoch) == pytest.approx(tighter) and tighter > optimum(stoch=INDEP)
+
+
+@pytest.mark.parametrize("line", [" Y LIM 2", " LIM Y 2"])
+def test_a_random_bound_with_no_type_has_the_cores(line):
+    assert interval("L", "BOUNDS\n UP LIM Y 3", line) == (0, 2)
+    assert interval("L", "BOUNDS\n LO LIM Y 3", line) == (2, 4.5)
+    assert interval("L", "BOUNDS\n FX LIM Y 3", line) == (2, 2)
+    with pytest.raises(DataError, match="no type, and the core gives Y LO and UP"):
+        interval("L", "BOUNDS\n UP LIM Y 3\n LO LIM Y 1", line)
+    with pytest.raises(DataError, match="no type, and the core gives Y none"):
+        interval("L", "BOUNDS\n UP LIM X 3", line)
+
+
+def test_scenarios_that_all_branch_at_once_are_called_a_fan():
+    lines = "".join(f" SC S{i} ROOT 0.1 T1\n B D1 {i} D2 {i}\n" for i in range(10))
+    with pytest.warns(DataWarning, match="is a fan"):
+        read(stoch=f"SCENARIOS\n{lines}ENDATA")
+
+
 def test_repairs_are_announced():
+    with pytest.warns(DataWarning, match="X2 in D2 is repeated"):
+        assert optimum(core=CORE.replace("RHS\n", " X2 D2 1\nRHS\n")) == pytest.approx(SCENARIOS_OPTIMUM)
     with pytest.warns(DataWarning, match=r"sum to 0\.999.*normalised"):
         assert read(stoch=SCENARIOS.replace("0.2 ", "0.199 ")).tree.probability[3] == pytest.approx(
             0.199 / 0.999
@@ -237,6 +289,14 @@ def test_repairs_are_announced():
     [
         ("core", CORE, "", "is empty"),
         ("core", CORE, SCENARIOS, "order core, time, stoch"),
+        ("core", CORE, "Minimize\n obj: x\nEnd", "LP format"),
+        ("core", CORE, "\\Problem name: a\nMaximize\n obj: x\nEnd", "LP format"),
+        ("core", CORE, '{\n "rows": []}', "is JSON"),
+        ("core", "ENDATA", " B CAP 4\nENDATA", "CAP is given twice, as 3 and 4"),
+        ("core", "ENDATA", "QCMATRIX CAP\n X0 X0 1\nENDATA", "quadratic terms"),
+        ("core", "COLUMNS", "COLUMS", "Check its spelling"),
+        ("stoch", "ENDATA", " CHANCE\n G C1 D1 0.95\nENDATA", "chance constraints are not supported"),
+        ("stoch", "SCENARIOS", "ICC\n L C1 D1 5\nSCENARIOS", "integrated chance constraints"),
         ("core", " N  COST", " G  COST", "no objective"),
         ("core", " G  D2", " G  D1", "line 7.*listed twice"),
         ("core", " G  D2", " G  D 2", "cannot hold spaces"),
