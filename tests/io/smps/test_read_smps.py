@@ -306,7 +306,7 @@ def test_repairs_are_announced():
         ("core", "X2        D2", "X2        D3", "'D3' is not in the ROWS"),
         ("core", "X2        D2", "X2        COST", "X2 in COST is given twice"),
         ("core", "X2        D2", "X2        D1", "row D1 of period T1 uses column X2 of the later period T2"),
-        ("core", "ENDATA", "QUADOBJ\n X0 X0 1\nENDATA", "QUADOBJ.*not a section"),
+        ("core", "ENDATA", "QUADOBJ\n X0 X0 1\nENDATA", "QUADOBJ cannot be read"),
         ("core", "ENDATA", "BOUNDS\n SC BND X0 1\nENDATA", "'SC' are not supported"),
         ("core", "ENDATA", "BOUNDS\n LO BND X0 2\n UP BND X0 1\nENDATA", "column X0.*2 and 1"),
         ("time", "X1 ", "X9 ", "'X9' is not in the COLUMNS"),
