@@ -55,10 +55,12 @@ def frontier(
     progress: bool = False,
     executor: Executor | None = None,
     solver_options: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    seed: int = 0,
 ) -> Frontier:
     """Solve with no limit, then for K = 0, 1, ... until the limit stops binding or K is `max_revisions`.
 
-    `time_limit`, `gap` and `solver_options` apply to each solve, and K to each group of strategic variables.
+    The options of `Model.solve` apply to each solve, and K to each group of strategic variables.
     `partially_adaptive` also finds the best K common stages, to compare with. An `executor` runs the solves
     side by side. Ctrl-C raises `FrontierInterrupted`, which holds the points found so far.
     """
@@ -83,6 +85,8 @@ def frontier(
         time_limit=seconds,
         gap=as_gap(gap),
         solver_options=solver_options,
+        threads=threads,
+        seed=seed,
     )
     sweep = _Sweep(solve, executor, ProgressLine() if progress else None)
     try:

@@ -15,7 +15,7 @@ def first_that_works(search: Search, strategies: Sequence[Strategy]) -> None:
     """Each strategy in turn, then the last on each spare solver. If none ends the search, the first error."""
     errors: list[Exception] = []
     attempts = [(strategy, search.solver) for strategy in strategies]
-    attempts += [(strategies[-1], Solver(name)) for name in search.spare_solvers]
+    attempts += [(strategies[-1], Solver(name, seed=search.solver.seed)) for name in search.spare_solvers]
     for strategy, search.solver in attempts:
         try:
             strategy(search)

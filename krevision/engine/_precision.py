@@ -24,7 +24,7 @@ def reliable(solver: Solver, request: Request) -> Solver:
     if solver.name != "scip" or not (cause := _too_wide(request.problem.groups, _WIDEST_RANGE_IN_SCIP)):
         return solver
     warn(f"{cause}. That is too wide for scip, so highs is used instead. To use scip, tighten its bounds.")
-    return Solver("highs")
+    return Solver("highs", seed=solver.seed)
 
 
 def warn_beyond_precision(request: Request) -> None:

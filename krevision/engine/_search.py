@@ -49,6 +49,7 @@ class Search:
     solver: Solver
     spare_solvers: tuple[str, ...] = ()
     threads: int = 1
+    seed: int = 0  # of every random choice
     # What a strategy leaves, under a key of its own, for the solves of the same problem at other budgets.
     shared: dict[str, Any] = field(default_factory=dict)
     best: Incumbent | None = None

@@ -27,7 +27,15 @@ from krevision.solvers._job import Job, Outcome, Solver
 def solve(request: Request, settings: Settings, watch: Watch, start: object = None) -> Solution:
     problem, solver = request.problem, reliable(settings.solver, request)
     search = Search(
-        problem, request.limits, watch.clock, settings.gap, request.method, solver, settings.spare_solvers
+        problem,
+        request.limits,
+        watch.clock,
+        settings.gap,
+        request.method,
+        solver,
+        settings.spare_solvers,
+        threads=settings.threads,
+        seed=settings.seed,
     )
     if start is not None and request.is_adaptive:
         raise OptionError("start= does not apply to a partially adaptive model. Leave it out.")

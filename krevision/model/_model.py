@@ -201,6 +201,8 @@ class Model:
         progress: bool = False,
         callback: Callable[[Progress], object] | None = None,
         solver_options: Mapping[str, Any] | None = None,
+        threads: int | None = None,
+        seed: int = 0,
     ) -> Solution:
         """Find the best policy whose plan is revised at most `revisions` times in any scenario.
 
@@ -208,13 +210,14 @@ class Model:
         allows revisions at those stages only; `partially_adaptive` finds the best `revisions` such stages.
         `start` is a known policy to begin from. `progress` shows a line that updates. `callback` is called in
         the calling thread at each better policy, twice a second and at the end, and stops the solve by
-        returning True. `solver_options` go to the solver, under its own names.
+        returning True. `solver_options` go to the solver, under its own names. `threads` is by default two,
+        given two cores. With one thread, a `seed` and no time limit, a solve is repeatable.
         """
         watch = Watch(time_limit, progress, callback)
         request = _requests.limited(
             freeze(self._draft), revisions, method, adaptive_stages, partially_adaptive
         )
-        return _solve.solve(request, as_settings(solver, solver_options, gap), watch, start)
+        return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch, start)
 
     def evaluate(
         self,
@@ -225,6 +228,8 @@ class Model:
         time_limit: float | None = None,
         gap: float = 1e-6,
         solver_options: Mapping[str, Any] | None = None,
+        threads: int | None = None,
+        seed: int = 0,
     ) -> Solution:
         """The best solution that keeps to a given `policy`, or that revises only at the nodes `revise_at`.
 
@@ -232,7 +237,7 @@ class Model:
         """
         watch = Watch(time_limit, False, None)
         request = _requests.given(freeze(self._draft), policy, revise_at)
-        return _solve.solve(request, as_settings(solver, solver_options, gap), watch)
+        return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch)
 
     def relaxation(
         self,

@@ -73,6 +73,7 @@ def _parameters(job: Job) -> dict[str, Any]:
         "IntFeasTol": job.integer_tolerance,
         "FeasibilityTol": min(job.integer_tolerance, 1e-7),
         "OptimalityTol": 1e-7,
+        "Seed": job.solver.seed,
         "Cutoff": min(job.cutoff, GRB.INFINITY),
     }
     chosen = {name.lower() for name in job.solver.options}

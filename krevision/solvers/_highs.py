@@ -119,6 +119,7 @@ def _configure(highs: Any, job: Job) -> None:
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": job.integer_tolerance,
         "objective_bound": job.cutoff,
+        "random_seed": job.solver.seed,
         # After a restart, HiGHS 1.16 can prove a wrong optimum on well-scaled data.
         "mip_allow_restart": False,
     }

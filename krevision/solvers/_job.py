@@ -45,6 +45,7 @@ class Solver:
 
     name: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0  # GLPK takes none
     # What the back end keeps from one job to the next, such as a licence. It has a `close`.
     session: Any = None
 

@@ -64,4 +64,4 @@ def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
 
 def helper_of(solver: Solver) -> Solver:
     """For the many small programs beside the main one, on any thread: they need no licence and no options."""
-    return Solver(solver.name if solver.name in KEEP_PROGRAMS_LOADED else "highs")
+    return Solver(solver.name if solver.name in KEEP_PROGRAMS_LOADED else "highs", seed=solver.seed)

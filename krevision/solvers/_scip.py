@@ -60,6 +60,7 @@ class _Run:
             {
                 "misc/catchctrlc": False,
                 "lp/threads": 1,
+                "randomization/randomseedshift": job.solver.seed,
                 "limits/gap": job.gap,
                 "numerics/feastol": _TOLERANCE,
             }
