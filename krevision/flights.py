@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from krevision._support.labels import aligned, first_indexes, indexes_of, shared_axis
 from krevision.errors import ArgumentTypeError, DataError
 
 _DAY = 24 * 60
@@ -38,6 +39,9 @@ class Flights:
         airport: str | None = None,
         date: datetime.date | str | None = None,
     ) -> None:
+        arrival, elapsed, names, origins = _lined_up(
+            arrival=arrival, elapsed=elapsed, names=names, origins=origins
+        )
         self._arrival = _frozen(_minutes(arrival, "arrival", 0, "07:30 is 450") % _DAY)
         self._elapsed = _frozen(_minutes(elapsed, "elapsed", 1, "an hour and a half is 90"))
         count = len(self._arrival)
@@ -107,6 +111,17 @@ class Flights:
     def _key(self) -> tuple[object, ...]:
         times = self._arrival.tobytes(), self._elapsed.tobytes()
         return *times, self._names, self._origins, self._airport, self._date
+
+
+def _lined_up(**columns: Any) -> list[Any]:
+    """pandas columns in the order of the first, or of `names` where their index holds those."""
+    indexes = first_indexes(*columns.values())
+    if not indexes:
+        return list(columns.values())
+    count, names = len(indexes[0].labels), columns["names"]
+    listed = isinstance(names, Collection) and indexes_of(names) is None and len(names) == count
+    axis = shared_axis("flight", count, indexes, list(map(str, names)) if listed else None)
+    return [aligned(column, [axis], name, DataError) for name, column in columns.items()]
 
 
 def _minutes(values: ArrayLike, what: str, least: int, example: str) -> NDArray[np.int64]:

@@ -3,7 +3,23 @@
 from __future__ import annotations
 
 from krevision._support.arguments import Floats, as_floats
+from krevision._support.labels import Axis, aligned, indexes_of
 from krevision.errors import ModelError
+from krevision.program._block import Block
+from krevision.tree._topology import Topology
+
+
+def matched_data(
+    data: object, tree: Topology, components: Axis | None, name: str, *, finite: bool = True
+) -> Floats:
+    """`per_node`, after matching any labels to the nodes and to these components."""
+    shape: tuple[int, ...] = (len(tree),) if components is None else (len(tree), components.size)
+    if indexes := indexes_of(data):
+        # A table gives a single value per node components of its own.
+        widens = len(indexes) == 2 and (components is None or components.size == 1)
+        axes = [tree.axis, None] if widens else [tree.axis, components][: len(shape)]
+        data = aligned(data, axes, name, broadcast=widens or components is not None)
+    return per_node(data, shape, name, finite=finite)
 
 
 def per_node(data: object, shape: tuple[int, ...], name: str, *, finite: bool = True) -> Floats:
@@ -32,3 +48,10 @@ def per_node(data: object, shape: tuple[int, ...], name: str, *, finite: bool = 
         f"{name} has shape {values.shape}, but the tree has {nodes} nodes. Give a number or the shape "
         f"{wanted}; for data by stage, use data[tree.stage]."
     )
+
+
+def components_of(variable: Block) -> Axis | None:
+    labels = variable.labels
+    if labels is None:
+        return None
+    return Axis("component", len(labels), None if isinstance(labels, range) else labels)

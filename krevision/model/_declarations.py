@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Flags, Floats, as_count, as_instance, as_stages
+from krevision._support.arguments import Flags, Floats, as_count, as_floats, as_instance, as_stages
+from krevision._support.labels import Axis, aligned, indexes_of
 from krevision.errors import ArgumentTypeError, ModelError
-from krevision.model._data import per_node
+from krevision.model._data import matched_data
 from krevision.program._block import Block
 from krevision.program._problem import DEFAULT_GROUP
 from krevision.tree._topology import Topology
@@ -31,15 +32,18 @@ def components(
         raise ArgumentTypeError(f"labels must be a list with one label per component, not {labels!r:.60}.")
     listed = tuple(labels)
     size = max(len(listed), 1) if size is None else as_count(size, "size", least=1)
+    if not all(isinstance(label, Hashable) for label in listed):
+        raise ArgumentTypeError(f"the labels of {name!r} must be hashable values, such as strings or tuples.")
     if len(listed) != size:
         raise ModelError(f"{name!r} has {len(listed)} labels for size {size}. Give one label each.")
     return size, listed
 
 
-def stage_mask(tree: Topology, stages: Any, size: int | None) -> Flags:
-    count = tree.n_stages
+def stage_mask(tree: Topology, stages: Any, components: Axis | None) -> Flags:
+    count, size = tree.n_stages, components.size if components else None
     if stages is None:
         return _by_component(np.ones(count, dtype=bool), count, size, "stages")
+    stages = _in_order(stages, Axis("stage", count), components, "stages")
     listed = list(stages) if np.iterable(stages) else [stages]
     mask = _as_mask(listed, "stages")
     if mask is None:
@@ -47,7 +51,8 @@ def stage_mask(tree: Topology, stages: Any, size: int | None) -> Flags:
     return _by_component(mask, count, size, "stages")
 
 
-def node_mask(tree: Topology, nodes: Any, size: int | None) -> Flags:
+def node_mask(tree: Topology, nodes: Any, components: Axis | None) -> Flags:
+    nodes, size = _in_order(nodes, tree.axis, components, "nodes"), components.size if components else None
     if np.iterable(nodes) and not isinstance(nodes, Collection):
         nodes = list(nodes)
     mask = _as_mask(nodes, "nodes")
@@ -59,6 +64,17 @@ def node_mask(tree: Topology, nodes: Any, size: int | None) -> Flags:
             )
         mask = tree.select(nodes)
     return _by_component(mask, len(tree), size, "nodes")
+
+
+def _in_order(chosen: Any, rows: Axis, components: Axis | None, name: str) -> Any:
+    """A labelled mask is matched by label. The index of a list of nodes or stages means nothing."""
+    indexes = indexes_of(chosen)
+    if not indexes:
+        return chosen
+    values = np.asarray(chosen)
+    if not all(isinstance(value, bool | np.bool_) for value in values.flat[:1000]) or not values.size:
+        return values.tolist() if values.ndim == 1 else values
+    return as_floats(aligned(chosen, [rows, components][: len(indexes)], name), name, ModelError) != 0
 
 
 def _as_mask(values: Any, name: str) -> Flags | None:
@@ -79,13 +95,15 @@ def _by_component(mask: Flags, count: int, size: int | None, name: str) -> Flags
     return np.broadcast_to(mask.T, shape[::-1]).T.copy()
 
 
-def bounds(variable: Block, lower: ArrayLike | None, upper: ArrayLike | None) -> tuple[Floats, Floats]:
+def bounds(
+    variable: Block, components: Axis | None, lower: ArrayLike | None, upper: ArrayLike | None
+) -> tuple[Floats, Floats]:
     """One entry for each of the variable's columns."""
     exists = variable.exists
 
     def flat(bound: ArrayLike | None, side: str, none: float) -> Floats:
         name = f"the {side} bound of {variable.name!r}"
-        values = per_node(none if bound is None else bound, variable.shape, name, finite=False)
+        values = matched_data(none if bound is None else bound, variable.tree, components, name, finite=False)
         if values.ndim != exists.ndim or values.shape[-1] > exists.shape[-1]:
             raise ModelError(f"{name} has shape {values.shape}, but the variable has {variable.shape}.")
         # A huge bound is a common way to write "none".

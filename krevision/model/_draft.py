@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,12 @@ class Draft:
     @property
     def tree(self) -> Topology:
         return topology_of(self.scenario_tree)
+
+    def copy(self) -> Draft:
+        containers = {
+            name: value for name, value in vars(self).items() if isinstance(value, dict | list | set)
+        }
+        return replace(self, **{name: copy(value) for name, value in containers.items()})  # type: ignore[arg-type]
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         rows = sparse.csr_array(matrix, copy=True)

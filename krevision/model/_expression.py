@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Protocol, TypeAlias
 
 import numpy as np
@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from krevision._support.arguments import Floats, Ints, as_count, as_floats
+from krevision._support.labels import Axis, aligned, asked_by_labelled_data, axis_of, indexes_of
 from krevision._support.matrices import selection
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
-from krevision.model._data import per_node
+from krevision.model._data import matched_data
+from krevision.model._repeats import Repeat
 from krevision.program._block import Block
 from krevision.program._milp import require_room
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
+from krevision.tree._topology import Topology
 
 Operand: TypeAlias = "Expression | ArrayLike"
 
@@ -36,12 +39,16 @@ class Expression:
     """A linear expression of shape (nodes,) or (nodes, d). Get one from `Model.add_variables`.
 
     Combine expressions with +, - and with data through *, / and @; compare them to make constraints. Data
-    is a number, or an array with one entry per node, per component or both.
+    is a number, or an array with one entry per node, per component or both. pandas and xarray data is
+    matched by label.
     """
 
     # Make `array * expression` and `series * expression` come here.
     __array_ufunc__ = None
     __pandas_priority__ = 5000
+
+    _axis: Axis | None = None
+    _repeat: Repeat | None = None
 
     def __init__(self, model: Owner, matrix: Any, constant: Floats) -> None:
         self._model = model
@@ -57,23 +64,23 @@ class Expression:
 
         A vector expression may have one lag for each component.
         """
-        lags = np.asarray(lag)
+        affine = self._affine
+        lags = np.asarray(aligned(lag, [affine.components], "lag"))
         if lags.shape not in ((), self.shape[1:]):
             raise ModelError(f"lag has shape {lags.shape}. Give one number, or one for each component.")
         distinct, which = np.unique(
             [as_count(each, "lag") for each in lags.ravel().tolist()], return_inverse=True
         )
-        above = np.column_stack([topology_of(self._model.tree).ancestors(int(each)) for each in distinct])[
-            :, which
-        ]
+        above = np.column_stack([self._tree.ancestors(int(each)) for each in distinct])[:, which]
         width = self._constant[0].size
         sources = np.where(above >= 0, above.astype(np.int64) * width + np.arange(width), -1).reshape(
             self.shape
         )
-        before = per_node(fill, self.shape, "fill")
+        before = self._data(fill, "fill")
         if before.ndim > len(self.shape) or before[0].size > width:
             raise ModelError(f"fill has shape {before.shape}. Give a number, or the shape {self.shape}.")
-        return self._with(self._affine.picked(sources)) + np.where(sources < 0, before, 0)
+        earlier = affine.picked(sources).shifted(np.where(sources < 0, before, 0))
+        return self._with(replace(earlier, axis=affine.axis, repeat=affine.repeat))
 
     def sum(self) -> Expression:
         """The sum of the components at each node."""
@@ -100,39 +107,41 @@ class Expression:
                 "vector with x[:, j]; pick nodes with add_constraints(..., nodes=)."
             )
         try:
-            components = np.arange(self.shape[1])[key[1]]
+            components = np.arange(self.shape[1])[self._as_components(key[1])]
         except IndexError as error:
             raise ModelError(
                 f"cannot pick {key[1]!r:.60} out of {self.shape[1]} components: {error}."
             ) from None
         if components.ndim > 1 or not components.size:
             raise ModelError(f"{key[1]!r:.60} must pick one component, or a flat list of at least one.")
-        sources = np.add.outer(np.arange(self.shape[0]) * self.shape[1], components)
-        return self._with(self._affine.picked(sources))
+        return self._with(self._affine.chosen(components))
 
     def __add__(self, other: Operand) -> Expression:
         if not isinstance(other, Expression):
-            return self._with(self._affine.shifted(self._data(other, "the data added")))
+            return self._with(self._affine.shifted(self._data(other, "the data added")), other)
         owner, affine = parts_of(other)
         if owner is not self._model:
             raise ModelError("these expressions belong to different models. Use the variables of one model.")
         return self._with(self._affine.plus(affine))
 
     def __mul__(self, other: ArrayLike) -> Expression:
-        return self._with(self._affine.times(self._data(other, "the factor")))
+        return self._with(self._affine.times(self._data(other, "the factor")), other)
 
     def __truediv__(self, other: ArrayLike) -> Expression:
         divisor = self._data(other, "the divisor")
         if not divisor.all():
             place = f" at index {np.argwhere(divisor == 0)[0].tolist()}" if divisor.size > 1 else ""
             raise ModelError(f"the divisor is 0{place}. Divide by a number that is not 0.")
-        return self * (1 / divisor.item() if divisor.size == 1 else 1 / divisor)
+        inverse = self._data(1 / divisor.item() if divisor.size == 1 else 1 / divisor, "the factor")
+        return self._with(self._affine.times(inverse), other)
 
     def __matmul__(self, other: ArrayLike) -> Expression:
         """Map the d components through an array of shape (d,), (d, m) or, by node, (nodes, d, m)."""
         self._refuse_product(other)
-        weights = as_floats(other, "the matrix", ModelError)
         nodes, width = self.shape[0], self._constant[0].size
+        components, dimensions = self._affine.components, len(indexes_of(other) or ())
+        axes = [components, None][:dimensions] if dimensions < 3 else [self._tree.axis, components, None]
+        weights = as_floats(aligned(other, axes, "the matrix"), "the matrix", ModelError)
         if weights.shape == (width,):
             return (self @ weights[:, None])[:, 0]
         if weights.shape[:-1] not in ((width,), (nodes, width)) or not weights.size:
@@ -147,13 +156,24 @@ class Expression:
             node, source, target = np.nonzero(weights)
             entries = weights[node, source, target], (node * results + target, node * width + source)
             mapping = sparse.csr_array(entries, shape=(nodes * results, nodes * width))
-        return self._with(self._affine.mapped(mapping, (nodes, results)))
+        mapped = self._affine.mapped(mapping, (nodes, results))
+        return self._with(replace(mapped, axis=_brought_by(other, results)))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def __rmatmul__(self, other: object) -> NoReturn:
         raise ArgumentTypeError("nodes come first in an expression, so write A @ x as x @ A.T.")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if asked_by_labelled_data():
+            raise ArgumentTypeError(
+                "xarray's operators, and pandas's @, cannot take an expression. Write the expression first: "
+                "x * data, x <= data or x @ data."
+            )
+        held = np.empty((), dtype=object)
+        held[()] = self
+        return held
 
     def __pow__(self, *other: object) -> NoReturn:
         raise ArgumentTypeError(
@@ -170,7 +190,9 @@ class Expression:
         return self
 
     def __sub__(self, other: Operand) -> Expression:
-        return self + (-other if isinstance(other, Expression) else -as_floats(other, "the data", ModelError))
+        if isinstance(other, Expression):
+            return self + -other
+        return self._with(self._affine.shifted(-self._data(other, "the data")), other)
 
     def __rsub__(self, other: ArrayLike) -> Expression:
         return -self + other
@@ -194,7 +216,17 @@ class Expression:
 
     @property
     def _affine(self) -> Affine:
-        return Affine(self._matrix, self._constant)
+        return Affine(self._matrix, self._constant, self._axis, self._repeat)
+
+    @property
+    def _tree(self) -> Topology:
+        return topology_of(self._model.tree)
+
+    def _as_components(self, key: Any) -> Any:
+        """A labelled mask in the order of the components."""
+        if indexes_of(key) and np.asarray(key).dtype == bool:
+            return aligned(key, [self._affine.components], "the mask")
+        return key
 
     def _refuse_product(self, other: object) -> None:
         if isinstance(other, Expression):
@@ -204,10 +236,16 @@ class Expression:
 
     def _data(self, other: object, name: str, *, finite: bool = True) -> Floats:
         self._refuse_product(other)
-        return per_node(other, self.shape, name, finite=finite)
+        components = None if len(self.shape) == 1 else self._axis or Axis("component", self.shape[1])
+        return matched_data(other, self._tree, components, name, finite=finite)
 
-    def _with(self, affine: Affine) -> Expression:
-        return Expression(self._model, affine.matrix, affine.constant)
+    def _with(self, affine: Affine, data: object = None) -> Expression:
+        """Components that `data` has added take its labels."""
+        result = Expression(self._model, affine.matrix, affine.constant)
+        widened = data is not None and affine.shape != self.shape
+        result._axis = _brought_by(data, affine.width) if widened else affine.axis
+        result._repeat = affine.repeat
+        return result
 
     def _compare(self, other: Operand, *, at_least: bool, at_most: bool) -> Constraint:
         if isinstance(other, Expression):
@@ -223,7 +261,7 @@ class Expression:
         left = self._affine.spread(bound.shape)
         bound = bound - left.constant
         free = np.full(left.shape, np.inf)
-        return Constraint(self._with(left), bound if at_least else -free, bound if at_most else free)
+        return Constraint(self._with(left, other), bound if at_least else -free, bound if at_most else free)
 
 
 class Variable(Expression):
@@ -253,7 +291,9 @@ class Variable(Expression):
 
     @property
     def _affine(self) -> Affine:
-        return Affine(selection(self._block.columns.ravel(), self._model.n_variables), self._constant)
+        return Affine(
+            selection(self._block.columns.ravel(), self._model.n_variables), self._constant, self._axis
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -274,9 +314,21 @@ class Constraint:
         return f"<Constraint of shape {self._lower.shape}>"
 
 
+def _brought_by(data: object, size: int) -> Axis | None:
+    axis = axis_of(data, -1, "component", size)
+    return None if axis.labels is None else axis
+
+
 def parts_of(expression: Expression) -> tuple[Owner, Affine]:
     """The way in, for a function that a user hands an expression."""
     return expression._model, expression._affine
+
+
+def variable_of(model: Owner, block: Block, components: Axis | None) -> Variable:
+    size = components.size if components else None
+    variable = Variable(model, block.name, block.first, block.stages, size, block.labels, block.nodes)
+    variable._axis = components
+    return variable
 
 
 def sides_of(constraint: Constraint) -> tuple[Expression, Floats, Floats]:

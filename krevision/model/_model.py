@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +14,18 @@ from scipy import sparse
 from krevision import _core
 from krevision._support.arguments import as_choice, as_instance, as_level
 from krevision._support.cards import card, listed
+from krevision._support.labels import Axis
 from krevision._support.text_tables import counted
 from krevision.engine import _requests, _solve
 from krevision.engine._requests import Revisions
 from krevision.engine._settings import as_settings
 from krevision.engine._watch import Watch
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
-from krevision.model import _declarations
+from krevision.model import _declarations, _repeats
 from krevision.model._affine import Affine
+from krevision.model._data import components_of
 from krevision.model._draft import Draft
-from krevision.model._expression import Constraint, Expression, Variable, parts_of, sides_of
+from krevision.model._expression import Constraint, Expression, Variable, parts_of, sides_of, variable_of
 from krevision.model._freezing import freeze
 from krevision.policy import Policy
 from krevision.program import Program
@@ -87,10 +89,11 @@ class Model:
         as_choice(kind, "kind", ("continuous", "integer", "binary"))
         size, components = _declarations.components(name, size, labels)
         require_room(len(self._draft.tree) * (size or 1), f"the variable {name!r}")
-        by_stage = _declarations.stage_mask(self._draft.tree, stages, size)
-        by_node = None if nodes is None else _declarations.node_mask(self._draft.tree, nodes, size)
+        axis = None if size is None else Axis("component", size, None if labels is None else components)
+        by_stage = _declarations.stage_mask(self._draft.tree, stages, axis)
+        by_node = None if nodes is None else _declarations.node_mask(self._draft.tree, nodes, axis)
         block = Block(name, self._draft.tree, self._draft.n_columns, by_stage, by_node, components)
-        low, high = _declarations.bounds(block, lower, upper)
+        low, high = _declarations.bounds(block, axis, lower, upper)
         if kind == "binary":
             low, high = np.maximum(low, 0), np.minimum(high, 1)
         require_room(self._draft.n_columns + len(low), f"the model with {name!r}")
@@ -104,7 +107,7 @@ class Model:
         if group is not None:
             self._draft.groups[name] = group
         self._draft.dynamic_program = None
-        self._variables[name] = self._variable(block)
+        self._variables[name] = variable_of(self, block, axis)
         return self._variables[name]
 
     def mark_strategic(
@@ -125,7 +128,7 @@ class Model:
         bounds = {}
         for name in chosen:
             variable, (low, high) = self._draft.blocks[name], self._draft.bounds[name]
-            given_low, given_high = _declarations.bounds(variable, lower, upper)
+            given_low, given_high = _declarations.bounds(variable, components_of(variable), lower, upper)
             bounds[name] = (
                 np.where(np.isfinite(low), low, given_low),
                 np.where(np.isfinite(high), high, given_high),
@@ -153,10 +156,10 @@ class Model:
             )
         compared, lower, upper = sides_of(constraint)
         expression = self._own(compared)
-        size = expression.shape[1] if len(expression.shape) == 2 else None
-        chosen = _declarations.stage_mask(self._draft.tree, stages, size)[self._draft.tree.stage]
+        axis = expression.components
+        chosen = _declarations.stage_mask(self._draft.tree, stages, axis)[self._draft.tree.stage]
         if nodes is not None:
-            chosen &= _declarations.node_mask(self._draft.tree, nodes, size)
+            chosen &= _declarations.node_mask(self._draft.tree, nodes, axis)
         rows = chosen.ravel()
         matrix = expression.matrix if rows.all() else expression.matrix[rows]
         self._draft.add_rows(matrix, lower.ravel()[rows], upper.ravel()[rows])
@@ -262,6 +265,15 @@ class Model:
         problem = freeze(self._draft, rescale=False)
         return program_of(_requests.formulation(problem, revisions, method)(_core.Stop()))
 
+    def __copy__(self) -> Self:
+        """A model that changes apart from this one. It has its own `variables`."""
+        twin = object.__new__(type(self))
+        variables: dict[str, Variable] = {}
+        vars(twin).update(vars(self), _draft=self._draft.copy(), _variables=variables)
+        for name, block in self._draft.blocks.items():
+            variables[name] = variable_of(twin, block, components_of(block))
+        return twin
+
     def __repr__(self) -> str:
         names = list(self._draft.groups)
         strategic = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
@@ -313,6 +325,8 @@ class Model:
         weight = as_level(cvar_weight, "cvar_weight")
         if level is None and weight != 1:
             raise OptionError(f"cvar_weight={cvar_weight} has no effect alone. Give a level too: cvar=0.9.")
+        if summed.repeat:
+            _repeats.warn_of(summed.repeat, self._draft.blocks.values())
         self._draft.objective = Objective(matrix, summed.constant, maximize, bool(weighted), level, weight)
         self._draft.dynamic_program = None
 
@@ -323,10 +337,6 @@ class Model:
                 "this expression belongs to another model. Use this one's, from model.variables."
             )
         return affine
-
-    def _variable(self, block: Block) -> Variable:
-        size = None if block.labels is None else len(block.labels)
-        return Variable(self, block.name, block.first, block.stages, size, block.labels, block.nodes)
 
 
 def draft_of(model: Model) -> Draft:

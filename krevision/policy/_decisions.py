@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision import _core
 from krevision._support.arguments import Floats, as_amount, as_floats
+from krevision._support.labels import Axis, aligned, indexes_of
 from krevision.errors import ModelError
 from krevision.tree._topology import Topology
 
 TOLERANCE = 1e-6
 
 
-def as_decisions(tree: Topology, x: ArrayLike, name: str = "x") -> Floats:
+def as_decisions(tree: Topology, x: ArrayLike, name: str = "x", names: Sequence[str] | None = None) -> Floats:
+    """The columns of a table are matched to `names`, where those are given."""
     nodes = len(tree)
+    if indexes := indexes_of(x):
+        headings = indexes[-1].labels
+        columns = _named(names, headings) if names and len(headings) > 1 else None
+        x = aligned(x, [tree.axis, columns][: len(indexes)], name)
     values = as_floats(x, name, ModelError)
     if values.ndim not in (1, 2) or len(values) != nodes:
         raise ModelError(
@@ -22,6 +30,14 @@ def as_decisions(tree: Topology, x: ArrayLike, name: str = "x") -> Floats:
             f"({nodes}, d)."
         )
     return values
+
+
+def _named(names: Sequence[str], headings: Sequence[object]) -> Axis:
+    """The column for "order[air]" may be headed "air"."""
+    short = [name.partition("[")[2].removesuffix("]") or name for name in names]
+    given = set(map(str, headings))
+    labels = short if len(given & set(short)) > len(given & set(names)) else names
+    return Axis("decision", len(names), labels, "data")
 
 
 def comparable(tree: Topology, x: Floats, tolerance: float = TOLERANCE) -> Floats:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats, as_count, as_floats
+from krevision._support.labels import Axis, aligned, axis_of, indexes_of
 from krevision.errors import ModelError
 from krevision.model import Model
-from krevision.model._data import per_node
+from krevision.model._data import matched_data
 from krevision.model._expression import totals
 from krevision.program._milp import require_room
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
+from krevision.tree._topology import Topology
 
 
 def capacity_planning(
@@ -40,15 +43,18 @@ def capacity_planning(
     product, and "route", whose components reshape to (tools, operations, products).
     """
     model = Model(tree)
+    shape, processing_time = topology_of(tree), _in_order_of_names(processing_time)
     time = _as_times(model, processing_time)
     nodes, n_tools, n_operations, n_products = time.shape
-    need = _amounts(demand, (nodes, n_products), "demand")
-    penalty = _amounts(shortage_cost, (nodes, n_products), "shortage_cost")
-    fixed = _amounts(setup_cost, (nodes, n_tools), "setup_cost")
-    unit = _amounts(unit_cost, (nodes, n_tools), "unit_cost")
-    holding = _amounts(holding_cost, (nodes, n_tools), "holding_cost")
-    capacity = _amounts(tool_capacity, (nodes, n_tools), "tool_capacity")
-    limit = _amounts(purchase_limit, (nodes, n_tools), "purchase_limit")
+    kinds = axis_of(processing_time, -3, "tool", n_tools)
+    products = axis_of(processing_time, -1, "product", n_products)
+    need = _amounts(demand, shape, products, "demand")
+    penalty = _amounts(shortage_cost, shape, products, "shortage_cost")
+    fixed = _amounts(setup_cost, shape, kinds, "setup_cost")
+    unit = _amounts(unit_cost, shape, kinds, "unit_cost")
+    holding = _amounts(holding_cost, shape, kinds, "holding_cost")
+    capacity = _amounts(tool_capacity, shape, kinds, "tool_capacity")
+    limit = _amounts(purchase_limit, shape, kinds, "purchase_limit")
     steps = n_operations * n_products
     required = time.any(axis=1).reshape(nodes, steps)
     time = time.reshape(nodes, -1)
@@ -61,7 +67,7 @@ def capacity_planning(
     routes = itertools.product(range(n_tools), range(n_operations), range(n_products))
     route = model.add_variables("route", labels=[f"{i},{j},{p}" for i, j, p in routes], nodes=time > 0)
     routed = totals(route, np.tile(np.arange(steps), n_tools))
-    busy = totals(time * route, np.repeat(np.arange(n_tools), steps))
+    busy = totals(route * time, np.repeat(np.arange(n_tools), steps))
     model.add_constraints(tools == tools.parent() + buy)
     model.add_constraints(buy <= limit * setup)
     model.add_constraints(make + shortage >= need)
@@ -92,7 +98,10 @@ def random_capacity_planning(
         as_count(products, "products", least=1),
     )
     _require_room(Model(tree), *sizes)
-    limit = _amounts(purchase_limit, (len(tree), sizes[0]), "purchase_limit") * (tree.stage > 0)[:, None]
+    limit = (
+        _amounts(purchase_limit, topology_of(tree), Axis("tool", sizes[0]), "purchase_limit")
+        * (tree.stage > 0)[:, None]
+    )
     data = _draw(tree, np.random.default_rng(as_count(seed, "seed")), *sizes)
     return capacity_planning(tree, **data, tool_capacity=tool_capacity, purchase_limit=limit)
 
@@ -123,10 +132,18 @@ def _require_room(model: Model, tools: int, operations: int, products: int) -> N
     require_room(len(model.tree) * tools * operations * products, "the routes of this factory")
 
 
+def _in_order_of_names(time: Any) -> Any:
+    """An xarray whose dimensions have the names of the axes may have them in any order."""
+    given = {str(index.name).lower().removesuffix("s"): index.name for index in indexes_of(time) or ()}
+    order = [given[axis] for axis in ("node", "tool", "operation", "product") if axis in given]
+    return time.transpose(*order) if len(order) == len(given) > 2 and len(order) == time.ndim else time
+
+
 def _as_times(model: Model, processing_time: ArrayLike) -> Floats:
     """By node, tool, operation and product; 0 where the tool is not eligible."""
     tree = topology_of(model.tree)
-    time = as_floats(processing_time, "processing_time", ModelError, finite=False)
+    ordered = aligned(processing_time, [tree.axis, None, None, None], "processing_time")
+    time = as_floats(ordered, "processing_time", ModelError, finite=False)
     if time.ndim < 3 or time.shape[:-3] not in ((), (len(tree),)) or not time.size:
         raise ModelError(
             f"processing_time has shape {time.shape}. Give (tools, operations, products), or "
@@ -144,8 +161,8 @@ def _as_times(model: Model, processing_time: ArrayLike) -> Floats:
     return time
 
 
-def _amounts(data: ArrayLike, shape: tuple[int, int], name: str) -> Floats:
-    values = per_node(data, shape, name)
+def _amounts(data: ArrayLike, tree: Topology, components: Axis, name: str) -> Floats:
+    values, shape = matched_data(data, tree, components, name), (len(tree), components.size)
     if values.shape[1] > shape[1]:
         raise ModelError(f"{name} has shape {values.shape}. Give a number, or the shape {shape}.")
     _refuse_negative(values, name)

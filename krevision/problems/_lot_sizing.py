@@ -12,7 +12,7 @@ from krevision import _core
 from krevision._support.arguments import Floats, as_count
 from krevision.errors import ModelError
 from krevision.model import Model
-from krevision.model._data import per_node
+from krevision.model._data import matched_data
 from krevision.model._model import draft_of
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
@@ -69,7 +69,7 @@ def random_lot_sizing(tree: ScenarioTree, seed: int = 0) -> Model:
 
 
 def _per_node(tree: ScenarioTree, data: ArrayLike, name: str) -> Floats:
-    values = per_node(data, (len(tree),), name)
+    values = matched_data(data, topology_of(tree), None, name)
     if values.ndim != 1:
         raise ModelError(f"{name} has shape {values.shape}. Give a number, or one per node: ({len(tree)},).")
     return np.broadcast_to(values, len(tree))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from krevision.errors import (
 from krevision.external import RevisionRows, revision_rows
 from krevision.policy._decisions import TOLERANCE
 from krevision.program._formulations import METHODS
+from krevision.pyomo._matching import matched
 from krevision.tree import ScenarioTree
 from krevision.tree._topology import Topology
 
@@ -40,6 +41,7 @@ class Decisions:
         if not counts.any():
             raise ModelError("no node has a strategic variable, so there is nothing to limit. Give some.")
         self.tree = tree
+        by_node = matched(tree, by_node)
         self.flat = [variable for variables in by_node for variable in variables]
         self.present: Flags = np.arange(counts.max()) < counts[first][:, None]
         for variable in self.flat:
@@ -103,7 +105,7 @@ def _node_for(tree: Topology, key: Any) -> int:
     if isinstance(key, numbers.Integral) and tree.nodes_by_label.get(int(key)) not in (None, [key]):
         raise ModelError(f"the key {key} in variables could be a node's number or another's label. {remedy}")
     try:
-        return tree.node(key)
+        return tree.node(np.int64(key) if type(key) is int and 0 <= key < len(tree) else key)
     except TreeError:
         raise ModelError(f"the key {key!r} in variables does not name one node. {remedy}") from None
 
@@ -115,6 +117,8 @@ def as_variables(entry: Any, tree: Topology, node: int) -> list[Any]:
     if hasattr(type(entry), "ctype"):
         if entry.ctype is require("pyomo.environ", "pyomo").Var:
             return list(entry.values()) if entry.is_indexed() else [entry]
+    elif isinstance(entry, Mapping):
+        return as_variables(entry.values(), tree, node)
     elif isinstance(entry, Iterable) and not isinstance(entry, str):
         return [variable for part in entry for variable in as_variables(part, tree, node)]
     raise ArgumentTypeError(

@@ -67,7 +67,8 @@ def add_revision_limit(
 
     `variables` gives each node's strategic variables, as one variable or a list. It is a function of the node
     number, a list by node number, or a dict or indexed Var by node number or label. All nodes of a stage have
-    equally many, in the same order. Their bounds must be finite, and must not be widened afterwards.
+    equally many, which are matched by name and index. Their bounds must be finite, and must not be widened
+    afterwards.
     """
     pyo = require("pyomo.environ", "pyomo")
     if getattr(model, "ctype", None) is not pyo.Block or model.is_indexed() or not model.is_constructed():
@@ -97,11 +98,10 @@ def _block(pyo: Any, rows: RevisionRows, decisions: list[Any]) -> Any:
     first = len(decisions)
     bounds = list(zip(finite(rows.lower[first:]), finite(rows.upper[first:]), strict=True))
     block = pyo.Block(concrete=True)
-    block.auxiliary = pyo.Var(
-        range(len(bounds)),
-        domain=lambda _, j: pyo.Integers if rows.integer[first + j] else pyo.Reals,
-        bounds=lambda _, j: bounds[j],
-    )
+    # Pyomo would keep a rule for these, and a local function does not pickle.
+    block.auxiliary = pyo.Var(range(len(bounds)))
+    for variable, whole, sides in zip(block.auxiliary.values(), rows.integer[first:], bounds, strict=True):
+        variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, sides
     columns = [*decisions, *block.auxiliary.values()]
     starts, indices, values = (
         part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats, Ints, as_count, as_floats, as_instance
 from krevision._support.cards import card, listed
+from krevision._support.labels import aligned
 from krevision._support.text_tables import percent
 from krevision.errors import ArgumentTypeError, TreeError
-from krevision.tree import _shapes
+from krevision.tree import _labelled, _shapes
 from krevision.tree._fans import warn_if_fan
 from krevision.tree._topology import PROBABILITY_TOLERANCE, Topology
 
@@ -30,6 +31,7 @@ class ScenarioTree:
         probabilities: ArrayLike | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
+        parents, probabilities, labels = _labelled.node_columns(parents, probabilities, labels)
         numbers = _as_parents(parents)
         names = None if labels is None else _as_labels(labels, len(numbers))
         chance = None if probabilities is None else _as_probabilities(probabilities, len(numbers), "node")
@@ -47,7 +49,9 @@ class ScenarioTree:
         """Every node of stage t has `factors[t]` equally likely children."""
         if not isinstance(factors, Iterable):
             raise ArgumentTypeError(f"factors must be a list with one number per stage, not {factors!r}.")
-        counts = [as_count(factor, f"factors[{t}]", least=1) for t, factor in enumerate(factors)]
+        counts = [
+            as_count(factor, f"factors[{t}]", least=1) for t, factor in enumerate(_labelled.by_stage(factors))
+        ]
         return cls(_shapes.branching(counts))
 
     @classmethod
@@ -66,8 +70,9 @@ class ScenarioTree:
     ) -> ScenarioTree:
         """Merge paths of states that start at one root. Each node's label is its state.
 
-        `probabilities` are those of whole scenarios, equal by default.
+        `probabilities` are those of whole scenarios, equal by default. A table has a row for each path.
         """
+        paths, probabilities = _labelled.path_rows(paths, probabilities)
         parents, states, ends = _shapes.scenarios(paths)
         shape = Topology(_as_parents(parents), labels=_as_labels(states, len(states)))
         early = np.flatnonzero(shape.height[ends] > 0)
@@ -94,6 +99,9 @@ class ScenarioTree:
         states: Sequence[Hashable] | None = None,
     ) -> ScenarioTree:
         """Unroll a chain from `initial`, a name in `states` or a row number. Labels are the states."""
+        if states is not None:
+            states = _as_hashables(states)
+        transition, headings = _labelled.transitions(transition, states)
         matrix = as_floats(transition, "transition", TreeError)
         if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
             raise TreeError(f"transition has shape {matrix.shape}. Give a square matrix.")
@@ -104,6 +112,8 @@ class ScenarioTree:
                 f"row {bad.argmax()} of transition is {matrix[bad.argmax()].tolist()}. Each row must hold "
                 "probabilities that sum to 1."
             )
+        if isinstance(initial, str) and initial not in names and initial in headings:
+            initial = names[headings.index(initial)]
         if initial not in names and initial not in range(len(matrix)):
             raise TreeError(f"initial={initial!r} is not a state. Choose from {names}.")
         first = names.index(initial) if initial in names else as_count(initial, "initial")
@@ -119,7 +129,7 @@ class ScenarioTree:
 
     @property
     def root(self) -> int:
-        return self._topology.root
+        return self._topology.handed_out(self._topology.root)
 
     @property
     def parent(self) -> Ints:
@@ -149,7 +159,7 @@ class ScenarioTree:
 
     def index(self, label: Hashable) -> int:
         """The number of the one node with this label."""
-        return self._topology.index(label)
+        return self._topology.handed_out(self._topology.index(label))
 
     def children(self, node: Hashable) -> Ints:
         """Here and elsewhere a node is its number, or a label that is not an integer."""
@@ -161,7 +171,7 @@ class ScenarioTree:
 
     def path_sum(self, values: ArrayLike) -> Floats:
         """For each node, the sum of per-node `values` from the root to it."""
-        summands = as_floats(values, "values", TreeError)
+        summands = as_floats(aligned(values, [self._topology.axis], "values", TreeError), "values", TreeError)
         if summands.shape != (len(self),):
             raise TreeError(f"values has shape {summands.shape}. Give one number per node: ({len(self)},).")
         return self._topology.path_sum(summands)
@@ -228,12 +238,17 @@ def _as_probabilities(probabilities: ArrayLike, count: int, per: str) -> Floats:
     return chance
 
 
-def _as_labels(labels: Iterable[Hashable], count: int) -> tuple[Hashable, ...]:
+def _as_hashables(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
     try:
         listed = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
         hash(listed)
     except TypeError:
         raise ArgumentTypeError("labels must be a list of hashable values, such as strings.") from None
+    return listed
+
+
+def _as_labels(labels: Iterable[Hashable], count: int) -> tuple[Hashable, ...]:
+    listed = _as_hashables(labels)
     if len(listed) != count:
         raise TreeError(f"there are {len(listed)} labels, but {count} are needed: one each.")
     return listed

@@ -11,8 +11,10 @@ import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, frozen
+from krevision._support.labels import Axis, aligned, indexes_of
 from krevision._support.text_tables import counted
 from krevision.errors import ArgumentTypeError, TreeError
+from krevision.tree._integer_names import IntegerNames, NodeNumber
 
 PROBABILITY_TOLERANCE = 1e-6
 
@@ -103,22 +105,48 @@ class Topology:
             nodes.setdefault(label, []).append(node)
         return nodes
 
+    @property
+    def axis(self) -> Axis:
+        return Axis("node", len(self), self.labels, stage=self.stage)
+
+    @cached_property
+    def _integer_names(self) -> IntegerNames:
+        return IntegerNames(self.labels or ())
+
+    def handed_out(self, node: int) -> int:
+        """The number, in a form that will not be taken for a name when it comes back."""
+        return NodeNumber(node) if self._integer_names.clash else node
+
     @cached_property
     def forks(self) -> Flags:
         """The nodes with siblings: the only ones where something new is known."""
         return np.asarray((self.anchor == np.arange(len(self))) & (self.parent >= 0))
 
     def node(self, node: Hashable) -> int:
+        """The number of a node that a user gives."""
+        number = self._number(node)
+        if isinstance(node, int) and self._integer_names.clash:
+            self._integer_names.check_one(node)
+        return number
+
+    def _number(self, node: Hashable) -> int:
         if isinstance(node, bool) or not isinstance(node, Hashable):
             raise ArgumentTypeError(f"a node is a number or a label, not {node!r:.60}.")
         if not isinstance(node, numbers.Integral):
             return self.index(node)
         if not 0 <= int(node) < len(self):
-            raise TreeError(f"there is no node {node}. Nodes are numbered from 0 to {len(self) - 1}.")
+            raise TreeError(
+                f"there is no node {node}. Nodes are numbered from 0 to {len(self) - 1}."
+                + self._integer_names.remedy(int(node))
+            )
         return int(node)
 
     def select(self, nodes: Any) -> Flags:
-        """A mask from a mask, one node or several."""
+        """A mask from a mask, one node or several, as a user gives them."""
+        if indexes_of(nodes):
+            values = np.asarray(nodes)
+            is_mask = values.size and isinstance(values.flat[0], bool | np.bool_)
+            nodes = aligned(nodes, [self.axis], "the mask", TreeError) if is_mask else values.tolist()
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             nodes = [nodes]
         listed = nodes if isinstance(nodes, np.ndarray) else list(nodes)
@@ -128,12 +156,25 @@ class Topology:
             return np.array(listed, dtype=bool)
         mask = np.zeros(len(self), dtype=bool)
         if isinstance(listed, np.ndarray) and listed.dtype.kind in "iu" and listed.size:
-            self.node(listed.min())
-            self.node(listed.max())
+            self._number(listed.min())
+            self._number(listed.max())
             mask[listed] = True
+            if self._integer_names.clash and not self._is_own_array(mask):
+                self._integer_names.check(listed.ravel().tolist())
         else:
-            mask[[self.node(node) for node in listed]] = True
+            mask[[self._number(node) for node in listed]] = True
+            if self._integer_names.clash and not np.array_equal(mask, self.height == 0):
+                self._integer_names.check([node for node in listed if type(node) is int])
         return mask
+
+    def _is_own_array(self, mask: Flags) -> bool:
+        """Whether these are the leaves, whole stages or one node's children, as the tree lists them."""
+        candidates = (
+            self.height == 0,
+            np.isin(self.stage, self.stage[mask]),
+            self.parent == self.parent[mask.argmax()],
+        )
+        return any(np.array_equal(mask, candidate) for candidate in candidates)
 
     def describe(self, node: int) -> str:
         return f"node {node}" if self.labels is None else f"node {node} ({self.labels[node]!r})"

@@ -71,6 +71,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the objective counts")
 @pytest.mark.parametrize("text", CASES)
 def test_an_expression_has_the_value_of_its_dense_twin(text):
     model, names = variables()
@@ -84,9 +85,10 @@ def test_an_expression_has_the_value_of_its_dense_twin(text):
     assert solution.objective == pytest.approx(np.sum(TREE.probability @ dense))
 
 
-def test_a_series_on_the_left_is_data_by_position():
+def test_a_series_with_foreign_labels_is_read_in_order_with_a_warning():
     model, names = variables()
-    model.minimize(pytest.importorskip("pandas").Series(BY_NODE, index=range(N, 0, -1)) * names["a"])
+    with pytest.warns(kr.errors.DataWarning, match="read in the order given"):
+        model.minimize(pytest.importorskip("pandas").Series(BY_NODE, index=range(N, 0, -1)) * names["a"])
     assert model.solve().objective == pytest.approx(TREE.probability @ (BY_NODE * A))
 
 

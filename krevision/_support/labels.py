@@ -1,0 +1,295 @@
+"""Matching pandas and xarray data by label. Neither package is imported unless the user has done so."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import numbers
+import sys
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from krevision._support.arguments import Ints
+from krevision._support.warning import warn
+from krevision.errors import KrevisionError, ModelError
+
+_BY_POSITION = "To read it in the order given, pass its .to_numpy()."
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """What one dimension of some data runs over. Without labels, its entries go by their numbers."""
+
+    what: str  # one entry, such as "node"
+    size: int
+    labels: Sequence[Hashable] | None = None
+    # Labels that came with data, or that are left of an x[:, ...], need not be the user's names for these.
+    origin: Literal["declared", "picked", "data"] = "declared"
+    stage: Ints | None = None  # of nodes, since `series[tree.stage]` has this for its index
+    # The order in which each set of foreign labels was first read.
+    _orders: dict[frozenset[Hashable], list[Hashable]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(range(self.size) if self.labels is None else self.labels)
+
+    def picked(self, entries: Ints) -> Axis:
+        names = self.names
+        return Axis(self.what, len(entries), [names[i] for i in entries.tolist()], "picked")
+
+    def first_order_of(self, labels: list[Hashable]) -> list[Hashable]:
+        return self._orders.setdefault(frozenset(labels), labels)
+
+
+class Index(NamedTuple):
+    """The labels along one dimension of the data, and the name of that dimension."""
+
+    labels: list[Hashable]
+    name: Hashable = None
+
+    @property
+    def is_default(self) -> bool:
+        return self.labels == list(range(len(self.labels)))
+
+
+class _Fit(IntEnum):
+    NONE = 0
+    GUESS = 1  # by position, although there are labels
+    POSITION = 2
+    LABEL = 3
+
+
+class _Match(NamedTuple):
+    fit: _Fit
+    take: Ints | None = None  # None keeps the order
+    problem: str = ""
+
+
+def indexes_of(data: Any) -> list[Index] | None:
+    """One for each dimension, or None for data that carries no labels."""
+    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
+        return [Index(index.tolist(), index.name) for index in data.axes]
+    if xarray and isinstance(data, xarray.DataArray):
+        return [Index(data.get_index(dim).tolist(), dim) for dim in data.dims]
+    return None
+
+
+def asked_by_labelled_data() -> bool:
+    """Within `__array__`, whether this is `series @ self` or `data_array * self`, which never defer."""
+    frame = inspect.currentframe()
+    caller = frame and frame.f_back and frame.f_back.f_back
+    if not caller:
+        return False
+    package = caller.f_globals.get("__name__", "").partition(".")[0]
+    return (package, caller.f_code.co_name) in (("pandas", "dot"), ("xarray", "as_compatible_data"))
+
+
+def axis_of(data: object, dimension: int, what: str, size: int) -> Axis:
+    """The axis that the data itself brings."""
+    indexes = indexes_of(data)
+    if not indexes or indexes[dimension].is_default:
+        return Axis(what, size)
+    return Axis(what, size, indexes[dimension].labels, "data")
+
+
+def shared_axis(what: str, size: int, indexes: Iterable[Index], names: Sequence[Hashable] | None) -> Axis:
+    """For arguments that need only agree: `names` if they use these, else the first labels among them."""
+    labelled = [index.labels for index in indexes if not index.is_default]
+    if names is not None and any(_overlap(labels, names) for labels in labelled if not _whole(labels)):
+        return Axis(what, size, names, "data")
+    if names is not None and any(set(labels) == set(names) for labels in labelled):
+        return Axis(what, size, names, "data")
+    return Axis(what, size, next((labels for labels in labelled if len(labels) == size), None), "data")
+
+
+def first_indexes(*data: object) -> list[Index]:
+    return [indexes[0] for indexes in map(indexes_of, data) if indexes]
+
+
+def aligned(
+    data: Any,
+    axes: Sequence[Axis | None],
+    name: str,
+    error: type[KrevisionError] = ModelError,
+    *,
+    broadcast: bool = False,
+) -> Any:
+    """Labelled data as an array in the order of `axes`, of which None takes anything. Other data as it is.
+
+    With `broadcast`, the data may lack axes or have one entry along them, and the result has length 1 there.
+    A shape that does not fit is left for the caller to refuse.
+    """
+    indexes = indexes_of(data)
+    if indexes is None:
+        return data
+    values = np.asarray(data)
+    if not indexes or len(indexes) > len(axes) or (len(indexes) < len(axes) and not broadcast):
+        return values
+    matches = [[_match(index, axis, broadcast) for axis in axes] for index in indexes]
+    best = _best_places(indexes, axes, matches)
+    chosen = [row[place] for row, place in zip(matches, best[0], strict=True)]
+    for match in chosen:
+        if match.fit == _Fit.NONE and match.problem:
+            raise error(f"{name} {match.problem}")
+    if len(best) > 1 or any(match.fit == _Fit.NONE for match in chosen):
+        if len(best) > 1 and any(matches[0][places[0]].take is not None for places in best):
+            raise error(
+                f"the labels of {name} fit more than one axis. Name its index 'node' or 'component', or "
+                "give a table with both."
+            )
+        return values
+    for dimension, (index, place, match) in enumerate(zip(indexes, best[0], chosen, strict=True)):
+        _announce(index, axes[place], match, name, error)
+        values = values if match.take is None else values.take(match.take, axis=dimension)
+    lacking = tuple(place for place in range(len(axes)) if place not in best[0])
+    return np.expand_dims(values.transpose(np.argsort(best[0])), lacking)
+
+
+def order_of(labels: Sequence[Hashable], axis: Axis, name: str) -> Ints | None:
+    """For each entry of an axis of the same size, its place among `labels`. None if that is their order."""
+    index = Index(list(labels))
+    match = _match(index, axis, False)
+    if match.fit == _Fit.NONE:
+        raise ModelError(f"{name} {match.problem}")
+    _announce(index, axis, match, name, ModelError)
+    return match.take
+
+
+def _best_places(
+    indexes: list[Index], axes: Sequence[Axis | None], matches: list[list[_Match]]
+) -> list[tuple[int, ...]]:
+    """The axis of each dimension, in every way that fits best. Only a label or a name transposes data."""
+    scores: dict[tuple[int, ...], tuple[int, ...]] = {}
+    for places in itertools.permutations(range(len(axes)), len(indexes)):
+        chosen = [row[place] for row, place in zip(matches, places, strict=True)]
+        pairs = [(index, axis) for index, place in zip(indexes, places, strict=True) if (axis := axes[place])]
+        named = sum(str(index.name).lower() in (axis.what, f"{axis.what}s") for index, axis in pairs)
+        fits = [match.fit for match in chosen]
+        in_order = list(places) == sorted(places)
+        if in_order or (None not in axes and (named or _Fit.LABEL in fits)):
+            # Labels that nearly fit an axis are meant for it, and are not to be guessed onto another.
+            known = sum(
+                not _whole(index.labels) and _overlap(index.labels, axis.labels or ())
+                for index, axis in pairs
+            )
+            sized = sum(len(index.labels) == axis.size for index, axis in pairs)
+            scores[places] = (named, known, min(fits), sum(fits), sized, in_order)
+    return [places for places, score in scores.items() if score == max(scores.values())]
+
+
+def _announce(index: Index, axis: Axis | None, match: _Match, name: str, error: type[KrevisionError]) -> None:
+    if axis is None or match.fit != _Fit.GUESS:
+        return
+    if (first := axis.first_order_of(index.labels)) != index.labels:
+        raise error(
+            f"{name} has the labels {_shown(index.labels)}, but earlier data had them in the order "
+            f"{_shown(first)}, and the {axis.what}s do not carry them. Put all the data in one order."
+        )
+    own = "have no labels" if axis.labels is None else f"are {_shown(axis.labels)}"
+    warn(
+        f"{name} has the labels {_shown(index.labels)}, but the {axis.what}s {own}, so it is read in the "
+        f"order given. Give both the same labels, or pass its .to_numpy() if that order is right."
+    )
+
+
+def _match(index: Index, axis: Axis | None, broadcast: bool) -> _Match:
+    if axis is None:
+        return _Match(_Fit.POSITION)
+    given, names = index.labels, axis.names
+    numbered = names == list(range(axis.size))
+    if broadcast and len(given) == 1 and given != names and (_whole(given) or given[0] not in names):
+        return _Match(_Fit.POSITION)
+    if given == names:
+        return _Match(_Fit.POSITION if numbered else _Fit.LABEL)
+    if len(given) == axis.size and _follows_stages(given, axis):
+        return _Match(_Fit.POSITION)
+    if _whole(given) and sorted(given) == list(range(len(given))):  # type: ignore[type-var]
+        return _match_numbers(index, axis, numbered) if len(given) == axis.size else _Match(_Fit.NONE)
+    if (take := _lookup(given, names)) is not None:
+        return _Match(_Fit.LABEL, take)
+    return _mismatch(given, axis, numbered)
+
+
+def _match_numbers(index: Index, axis: Axis, numbered: bool) -> _Match:
+    """The index holds 0 to n - 1, which may be numbers, labels, or what sorting left of a default index."""
+    given, what = index.labels, axis.what
+    also_labels = not numbered and set(given) == set(axis.names)
+    if index.is_default and (not also_labels or axis.origin == "picked"):
+        return _Match(_Fit.POSITION)
+    if also_labels:
+        if axis.stage is None and (index.name is not None or not index.is_default):
+            return _Match(_Fit.LABEL, _lookup(given, axis.names))
+        return _Match(
+            _Fit.NONE,
+            problem=f"has the index {_shown(given)}, which could be the {what}s' numbers or their labels, "
+            f"{_shown(axis.names)}. Put it in the order of those labels with .loc[...]. {_BY_POSITION}",
+        )
+    if not numbered and axis.stage is None:
+        return _Match(_Fit.GUESS)
+    if index.name is not None:
+        return _Match(_Fit.LABEL, np.argsort(np.array(given)))
+    return _Match(
+        _Fit.NONE,
+        problem=f"has the index {_shown(given)}, which could be {what} numbers or be left over from sorting. "
+        f"If they are {what} numbers, pass its .sort_index(), or name the index {what!r}. {_BY_POSITION}",
+    )
+
+
+def _lookup(given: list[Hashable], names: list[Hashable]) -> Ints | None:
+    """Names may repeat, as states do. A file's headings are text, so 2030 also matches '2030'."""
+    if len(set(names)) < len(names) and _whole(given):
+        return None
+    for keys, wanted in ((given, names), (list(map(str, given)), list(map(str, names)))):
+        place = {key: i for i, key in enumerate(keys)}
+        if len(place) == len(keys) and place.keys() == set(wanted):
+            return np.array([place[key] for key in wanted], dtype=np.int64)
+    return None
+
+
+def _mismatch(given: list[Hashable], axis: Axis, numbered: bool) -> _Match:
+    names, what = axis.names, axis.what
+    known, present = set(names), set(given)
+    binding = not numbered and axis.origin == "declared" and len(known) == len(names)
+    if _whole(given):
+        refused = _whole(names) and (binding or (axis.origin == "data" and _overlap(given, names)))
+    else:
+        refused = binding or _overlap(given, names)
+    if not refused and Counter(given) != Counter(names):
+        return _Match(_Fit.GUESS if len(given) == axis.size else _Fit.NONE)
+    faults = {
+        "lacks": [label for label in dict.fromkeys(names) if label not in present],
+        "has the unknown": [label for label in dict.fromkeys(given) if label not in known],
+        "repeats": [label for label, count in Counter(given).items() if count > 1],
+    }
+    found = " and ".join(f"{fault} {_shown(labels)}" for fault, labels in faults.items() if labels)
+    return _Match(
+        _Fit.NONE,
+        problem=f"is matched to the {what}s by label, but it {found}. Give one entry for each of "
+        f"{_shown(list(dict.fromkeys(names)))}. {_BY_POSITION}",
+    )
+
+
+def _follows_stages(given: list[Hashable], axis: Axis) -> bool:
+    """Whether this is data by stage that was spread over the nodes."""
+    if axis.stage is None:
+        return False
+    stages: list[int] = axis.stage.tolist()
+    return given == stages or len(set(zip(stages, given, strict=True))) == max(stages) + 1 < axis.size
+
+
+def _whole(labels: Iterable[Hashable]) -> bool:
+    return all(issubclass(kind, numbers.Integral) for kind in set(map(type, labels)))
+
+
+def _overlap(first: Iterable[Hashable], second: Iterable[Hashable]) -> bool:
+    return not set(first).isdisjoint(second)
+
+
+def _shown(labels: Sequence[Hashable]) -> str:
+    return "[" + ", ".join(f"{label!r:.40}" for label in labels[:6]) + (", ...]" if len(labels) > 6 else "]")
