@@ -12,6 +12,7 @@
 #endif
 #include <numpy/arrayobject.h>
 
+#include "core/program.h"
 #include "core/slots.h"
 
 enum { KR_MAX_HELD = 20, KR_ANY_LENGTH = -1 };
@@ -29,6 +30,16 @@ typedef struct {
  * Integer arrays are copied, so that no other thread can change an index after it was checked. */
 const void *kr_input(kr_call *call, PyObject *object, const char *name, int type, npy_intp length,
                      npy_intp *found);
+
+/* Numbers with no NaN among them, which GLPK would call optimal. */
+const double *kr_input_numbers(kr_call *call, PyObject *object, const char *name, npy_intp length,
+                               bool finite);
+
+/* A tuple of five arrays, in the order of the struct's fields. */
+kr_sparse_rows kr_input_rows(kr_call *call, PyObject *tuple, npy_intp n_columns);
+
+/* `columns` are the cost, the lower and upper bounds, and the integer flags. */
+kr_program kr_input_program(kr_call *call, PyObject *columns[4], PyObject *rows, double offset);
 
 /* A new zeroed array. The call keeps a reference and lends it through `array`. */
 void *kr_output(kr_call *call, int type, npy_intp length, PyObject **array);

@@ -1,5 +1,7 @@
 #include "binding/binding.h"
 
+#include <math.h>
+
 static void *hold(kr_call *call, PyObject *array)
 {
     if (array && call->n_held == KR_MAX_HELD) {
@@ -114,4 +116,50 @@ kr_slots kr_input_slots(kr_call *call, const kr_tree *tree, PyObject *of_stage)
         of_node[v + 1] = of_node[v] + kr_slots_at(slots, tree->stage[v]);
     slots.of_node = of_node;
     return slots;
+}
+
+const double *kr_input_numbers(kr_call *call, PyObject *object, const char *name, npy_intp length,
+                               bool finite)
+{
+    const double *values = kr_input(call, object, name, NPY_DOUBLE, length, NULL);
+    for (npy_intp i = 0; !call->failed && i < length; i++)
+        kr_require(call, finite ? isfinite(values[i]) : !isnan(values[i]),
+                   "the program holds a NaN, or an infinite coefficient");
+    return values;
+}
+
+kr_sparse_rows kr_input_rows(kr_call *call, PyObject *tuple, npy_intp n_columns)
+{
+    kr_sparse_rows rows = {0};
+    PyObject *start = NULL, *column = NULL, *coefficient = NULL, *lower = NULL, *upper = NULL;
+    if (!kr_require(call, PyTuple_Check(tuple) && PyTuple_GET_SIZE(tuple) == 5, "rows must be five arrays") ||
+        !PyArg_UnpackTuple(tuple, "rows", 5, 5, &start, &column, &coefficient, &lower, &upper))
+        return rows;
+    npy_intp n_starts = 0, n_entries = 0;
+    rows.start = kr_input(call, start, "start", NPY_INT32, KR_ANY_LENGTH, &n_starts);
+    rows.column = kr_input(call, column, "column", NPY_INT32, KR_ANY_LENGTH, &n_entries);
+    kr_require(call, n_starts > 0 && n_starts < INT32_MAX, "start has a wrong length");
+    kr_require_range(call, rows.start, n_starts, 0, n_entries + 1, "start");
+    kr_require_range(call, rows.column, n_entries, 0, n_columns, "column");
+    for (npy_intp i = 1; !call->failed && i < n_starts; i++)
+        kr_require(call, rows.start[i - 1] <= rows.start[i], "start must not fall");
+    rows.coefficient = kr_input_numbers(call, coefficient, "coefficient", n_entries, true);
+    rows.lower = kr_input_numbers(call, lower, "row lower", n_starts - 1, false);
+    rows.upper = kr_input_numbers(call, upper, "row upper", n_starts - 1, false);
+    rows.count = (int32_t)(n_starts - 1);
+    return rows;
+}
+
+kr_program kr_input_program(kr_call *call, PyObject *columns[4], PyObject *rows, double offset)
+{
+    kr_program program = {.offset = offset};
+    npy_intp n = 0;
+    program.integer = kr_input(call, columns[3], "integer", NPY_BOOL, KR_ANY_LENGTH, &n);
+    kr_require(call, n < INT32_MAX && isfinite(offset), "too many columns, or the offset is not finite");
+    program.cost = kr_input_numbers(call, columns[0], "cost", n, true);
+    program.lower = kr_input_numbers(call, columns[1], "lower", n, false);
+    program.upper = kr_input_numbers(call, columns[2], "upper", n, false);
+    program.rows = kr_input_rows(call, rows, n);
+    program.n_columns = (int32_t)n;
+    return program;
 }

@@ -4,22 +4,7 @@
 #define KR_GLPK_DRIVER_H
 
 #include "core/arena.h"
-
-/* lower <= A x <= upper, with A in compressed rows whose indices are in range. */
-typedef struct {
-    int32_t count;
-    const int32_t *start, *column;
-    const double *coefficient, *lower, *upper;
-} kr_sparse_rows;
-
-/* Minimise offset + cost . x. */
-typedef struct {
-    int32_t n_columns;
-    double offset;
-    const double *cost, *lower, *upper;
-    const unsigned char *integer;
-    kr_sparse_rows rows;
-} kr_program;
+#include "core/program.h"
 
 /* Each returns false to abandon the solve. What it hands back must live until the next of these calls. */
 typedef struct {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from krevision._support.arguments import Floats
+from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import selection, widened
 from krevision._support.quantiles import quantile
 from krevision.program._milp import Milp, Rows
@@ -51,6 +51,11 @@ def with_cvar(base: Milp, tree: Topology, objective: Objective) -> Milp:
         integer=np.r_[base.integer, np.zeros(len(tail), dtype=bool)],
         rows=Rows.stack([base.rows, rows], matrix.shape[1]),
     )
+
+
+def cvar_column_nodes(tree: Topology) -> Ints:
+    """The node of each column that `with_cvar` appends."""
+    return np.concatenate([np.arange(len(tree)), tree.leaves, [tree.root]])
 
 
 def best_cvar_columns(tree: Topology, objective: Objective, x: Floats) -> Floats:

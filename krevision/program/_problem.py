@@ -13,7 +13,7 @@ from krevision._support.arguments import Flags, Floats, Ints
 from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
 from krevision.policy._plans import Plans
 from krevision.program._block import Block
-from krevision.program._cvar import best_cvar_columns
+from krevision.program._cvar import best_cvar_columns, cvar_column_nodes
 from krevision.program._milp import Milp
 from krevision.program._objective import Objective
 from krevision.tree import ScenarioTree
@@ -134,9 +134,9 @@ class Problem:
 
     @cached_property
     def column_nodes(self) -> Ints:
-        """The node of each column; the root for those that belong to none."""
         nodes = [np.nonzero(variable.columns >= 0)[0] for variable in self.variables.values()]
-        return np.concatenate([*nodes, np.full(self.base.n_columns - sum(map(len, nodes)), self.tree.root)])
+        risk = cvar_column_nodes(self.tree) if self.objective.cvar is not None else np.zeros(0, np.int64)
+        return np.concatenate([*nodes, risk])
 
     @cached_property
     def strategic_columns(self) -> Flags:
