@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, Future, wait
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from krevision._support.arguments import as_amount, as_count, as_gap
-from krevision._support.progress_line import ProgressLine
+from krevision._support.arguments import as_amount, as_count
+from krevision._support.progress_line import ProgressLine, progress_line
 from krevision.analysis._points import (
     PRECISION,
     Frontier,
@@ -19,13 +19,19 @@ from krevision.analysis._points import (
     cost,
     cost_bound,
 )
+from krevision.engine._requests import limited
+from krevision.engine._settings import Settings, as_settings
+from krevision.engine._solve import Groundwork, solve
+from krevision.engine._watch import Watch
 from krevision.errors import ArgumentTypeError, Interrupted, ModelError
 from krevision.model import Model
+from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
-from krevision.solution import Solution, _numbers_of
-from krevision.solvers import _registry
+from krevision.program._problem import Problem
+from krevision.solution import Progress, Solution, _numbers_of
 
 _ROUNDING = 1e-9
+_POLL_SECONDS = 0.5
 
 
 class _Run(NamedTuple):
@@ -38,7 +44,7 @@ class _Run(NamedTuple):
 
     def __str__(self) -> str:
         name = "no limit" if self.revisions is None else f"K = {self.revisions}"
-        return name + ", partially adaptive" * self.adaptive
+        return name + " adaptive" * self.adaptive
 
 
 _UNLIMITED = _Run(None)
@@ -52,7 +58,7 @@ def frontier(
     solver: str = "auto",
     time_limit: float | None = None,
     gap: float = 1e-6,
-    progress: bool = False,
+    progress: bool | None = None,
     executor: Executor | None = None,
     solver_options: Mapping[str, Any] | None = None,
     threads: int | None = None,
@@ -79,16 +85,9 @@ def frontier(
     if max_revisions is not None:
         most = min(most, as_count(max_revisions, "max_revisions"))
     seconds = None if time_limit is None else as_amount(time_limit, "time_limit")
-    solve = partial(
-        model.solve,
-        solver=_registry.check(solver),
-        time_limit=seconds,
-        gap=as_gap(gap),
-        solver_options=solver_options,
-        threads=threads,
-        seed=seed,
-    )
-    sweep = _Sweep(solve, executor, ProgressLine() if progress else None)
+    settings = partial(as_settings, solver, solver_options, gap, threads, seed)
+    line = progress_line(progress, "the best policies", "frontier")
+    sweep = _Sweep(settings().gap, partial(_solve_run, freeze(draft), settings, seconds), executor, line)
     try:
         sweep.climb(most, bool(partially_adaptive))
     except KeyboardInterrupt:
@@ -100,36 +99,56 @@ def frontier(
     return _assemble(sweep.found, gap)
 
 
+def _solve_run(
+    problem: Problem,
+    settings: Callable[[], Settings],
+    seconds: float | None,
+    run: _Run,
+    start: Solution | None,
+    earlier: Groundwork,
+    callback: Callable[[Progress], object] | None = None,
+) -> Solution:
+    watch = Watch(seconds, False, callback)
+    return solve(
+        limited(problem, run.revisions, "auto", None, run.adaptive), settings(), watch, start, earlier
+    )
+
+
 class _Sweep:
     def __init__(
-        self, solve: partial[Solution], executor: Executor | None, line: ProgressLine | None
+        self, gap: float, solve_run: partial[Solution], executor: Executor | None, line: ProgressLine | None
     ) -> None:
         self.found: dict[_Run, Solution] = {}
-        self._solve = solve
+        self._gap, self._solve_run = gap, solve_run
         self._executor = executor
         self._line = line
         self._futures: dict[_Run, Future[Solution]] = {}
+        self._shared: dict[str, Any] = {}
 
     def climb(self, most: int, adaptive: bool) -> None:
         self._submit([_UNLIMITED, _Run(0)])
         free = self._finish(_UNLIMITED)
         needed = 0 if free.status == "infeasible" else _needed(free)
-        limits = range(int(min(most, needed)) + 1)
+        steps = [[_Run(k, True), _Run(k)] if adaptive and k else [_Run(k)] for k in range(most + 1)]
         # A limit that the unlimited optimum already meets needs no solve.
-        known = {
-            _Run(k): replace(free, revisions=k) for k in limits if k == needed and free.status == "optimal"
-        }
-        steps = [[_Run(k, True), _Run(k)] if adaptive and k else [_Run(k)] for k in limits]
-        self._submit(run for step in steps for run in step if run not in known)
+        known = {_Run(int(needed)): replace(free, revisions=int(needed))} if free.status == "optimal" else {}
+        previous = math.inf
         for k, step in enumerate(steps):
+            ahead = steps[k : max(k, int(min(most, needed))) + 1] if k else []
+            self._submit(run for later in ahead for run in later if run not in known)
             for run in step:
                 self.found[run] = known[run] if run in known else self._finish(run)
             if adaptive and k == 0:
                 self.found[_Run(0, True)] = replace(self.found[_Run(0)], adaptive_stages=())
-            best = _pooled(_Run(k), self.found)
-            matched = free.status == "optimal" and cost(best) - cost(free) <= PRECISION * abs(cost(free))
-            if matched or best.status == "unbounded":
+            best = _pooled(_Run(k), self.found, self._gap)
+            if best.status == "unbounded" or free.status == "infeasible":
                 return
+            if free.status == "optimal" and cost(best) <= cost(free) + PRECISION * abs(cost(free)):
+                return
+            # An unproved policy does not show how many revisions can matter, so go on while they help.
+            if k >= needed and cost(best) >= previous - PRECISION * abs(cost(best)):
+                return
+            previous = cost(best)
 
     def keep_finished(self) -> None:
         for run, future in self._futures.items():
@@ -145,33 +164,38 @@ class _Sweep:
     def _submit(self, runs: Iterable[_Run]) -> None:
         for run in runs:
             if self._executor is not None and run not in self._futures:
-                self._futures[run] = self._executor.submit(_call, self._solve, run.revisions, run.adaptive)
+                self._futures[run] = self._executor.submit(self._solve_run, run, *self._head_start(run, {}))
 
     def _finish(self, run: _Run) -> Solution:
         self._show(run, "solving")
         try:
-            self.found[run] = self._futures[run].result() if run in self._futures else self._solve_here(run)
+            self.found[run] = self._wait_for(run) if run in self._futures else self._solve_here(run)
         except Interrupted as stop:
             self.found[run] = stop.solution
             raise
         self._show(run, self.found[run].status.replace("_", " "))
         return self.found[run]
 
+    def _wait_for(self, run: _Run) -> Solution:
+        while self._line and not wait([self._futures[run]], _POLL_SECONDS).done:
+            ended = sum(future.done() for future in self._futures.values())
+            self._show(run, f"waiting, {ended} of {len(self._futures)} solves done")
+        return self._futures[run].result()
+
     def _solve_here(self, run: _Run) -> Solution:
-        return self._solve(
-            run.revisions,
-            partially_adaptive=run.adaptive,
-            start=None if run.adaptive else min(_admitted(run, self.found), key=cost, default=None),
-            callback=partial(self._show, run) if self._line else None,
-        )
+        start, earlier = self._head_start(run, self._shared)
+        solution = self._solve_run(run, start, earlier, partial(self._show, run) if self._line else None)
+        self._shared = earlier.shared
+        return solution
+
+    def _head_start(self, run: _Run, shared: dict[str, Any]) -> tuple[Solution | None, Groundwork]:
+        start = min(_admitted(run, self.found), key=cost, default=None)
+        stages = (start.adaptive_stages or ()) if start is not None and run.adaptive else None
+        return start, Groundwork(shared, _best_bound(run, self.found), stages)
 
     def _show(self, run: _Run, state: object) -> None:
         if self._line:
             self._line.show(f"frontier, {run}: {state}")
-
-
-def _call(solve: partial[Solution], revisions: int | None, adaptive: bool) -> Solution:
-    return solve(revisions, partially_adaptive=adaptive)
 
 
 def _needed(solution: Solution) -> float:
@@ -185,23 +209,29 @@ def _admitted(run: _Run, found: dict[_Run, Solution]) -> list[Solution]:
     return [each for other, each in found.items() if min(other.limit, _needed(each)) <= run.limit]
 
 
-def _pooled(run: _Run, found: dict[_Run, Solution]) -> Solution:
+def _best_bound(run: _Run, found: dict[_Run, Solution]) -> float:
+    looser = (
+        each for other, each in found.items() if other.limit >= run.limit and other.adaptive <= run.adaptive
+    )
+    return max(map(cost_bound, looser), default=-math.inf)
+
+
+def _pooled(run: _Run, found: dict[_Run, Solution], gap: float) -> Solution:
     """A run's solution, with the best policy and the best bound that any run offers it."""
     own = found[run]
     if own.status in ("infeasible", "unbounded"):
         return own
     best = min([own, *_admitted(run, found)], key=cost)
-    looser = (
-        each for other, each in found.items() if other.limit >= run.limit and other.adaptive <= run.adaptive
-    )
-    bound = min(max(map(cost_bound, looser)), cost(best))
+    bound = min(_best_bound(run, found), cost(best))
+    if best.objective is not None and cost(best) - bound <= gap * abs(cost(best)):
+        own = replace(own, status="optimal", message="")
     values, node_totals = _numbers_of(best)
     borrowed = "The run stopped early; this is the best policy that the frontier's other runs found."
     return replace(
         own,
         objective=best.objective,
         bound=(-bound if own.maximize else bound) + 0.0,
-        message=own.message if best is own or own.status == "optimal" else borrowed,
+        message=own.message if best is found[run] or own.status == "optimal" else borrowed,
         adaptive_stages=best.adaptive_stages if run.adaptive else None,
         policies=best.policies,
         _values=values,
@@ -210,7 +240,7 @@ def _pooled(run: _Run, found: dict[_Run, Solution]) -> Solution:
 
 
 def _assemble(found: dict[_Run, Solution], gap: float) -> Frontier:
-    pooled = {run: _pooled(run, found) for run in found}
+    pooled = {run: _pooled(run, found, gap) for run in found}
     # Rounding leaves an objective that should be 0 a little off, in proportion to the terms it sums.
     terms = (
         abs(totals) @ each.tree.probability

@@ -109,10 +109,20 @@ class Frontier:
         ruled_out = at_best == math.inf or not self._is_within(at_best, cost(self.unlimited), loss)
         return enough if ruled_out else None
 
+    def loss_range(self, revisions: int) -> tuple[float, float]:
+        """The least and the most that the best policy for a limit can lose, given what the runs prove."""
+        run = self[revisions].solution
+        ends = self._proved(run), cost(run)
+        if not (math.isfinite(sum(ends)) and (ends[0] > self._noise or ends[1] < -self._noise)):
+            return 0.0, math.inf
+        least = min((end - cost(self.unlimited)) / abs(end) for end in ends)
+        most = max((end - self._proved(self.unlimited)) / abs(end) for end in ends)
+        return max(least, 0.0), max(most, 0.0)
+
     def to_dataframe(self) -> Any:
         """A pandas DataFrame with a row for each limit. The last is for no limit, and lacks `revisions`."""
         columns, rows = self._records()
-        numeric = {name: float for name in columns if not name.endswith("status")}
+        numeric = {name: float for name in columns if not name.endswith(("status", "proved"))}
         return text_tables.as_dataframe(columns, rows).astype({**numeric, "revisions": "Int64"})
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -162,16 +172,22 @@ class Frontier:
                 run = point.adaptive
                 row += [None] * 3 if run is None else [run.status, run.objective, point.value]
             last += [None] * 3
-        return columns, [*rows, last]
+        columns += ["proved", "gap", "least_loss", "most_loss"]
+        for row, point in zip(rows, self.points, strict=True):
+            losses = (None, None) if point.loss is None else self.loss_range(point.revisions)
+            row += [*_proof(point.solution), *losses]
+        return columns, [*rows, [*last, *_proof(self.unlimited), None, None]]
 
     def _cells(self) -> tuple[list[str], list[list[str]]]:
-        def line(name: str, run: Solution, loss: str, adaptive: list[str]) -> list[str]:
+        unproved = bool(_mark(self.unlimited, *(point.solution for point in self.points)))
+
+        def line(name: str, run: Solution, loss: list[str], adaptive: list[str]) -> list[str]:
             expected = _expected_revisions(run)
             return [
                 name,
                 _objective_cell(run),
                 text_tables.number(run.bound) if math.isfinite(run.bound) else "",
-                loss,
+                *([f"{run.gap:.2%}" if math.isfinite(run.gap) else "", *loss] if unproved else loss[:1]),
                 *(adaptive if self._has_adaptive else ()),
                 "" if expected is None else f"{expected:.2f}",
                 run.status.replace("_", " "),
@@ -183,10 +199,20 @@ class Frontier:
             versus = (
                 ["", ""] if rival is None else [_objective_cell(rival), _ratio_cell(point.value, run, rival)]
             )
-            rows.append(line(str(point.revisions), run, _ratio_cell(point.loss, run, self.unlimited), versus))
-        rows.append(line("no limit", self.unlimited, "", ["", ""]))
+            loss = [_ratio_cell(point.loss, run, self.unlimited), self._range_cell(point)]
+            rows.append(line(str(point.revisions), run, loss, versus))
+        rows.append(line("no limit", self.unlimited, ["", ""], ["", ""]))
+        losses = ["gap", "loss", "true loss"] if unproved else ["loss"]
         compared = ["partially adaptive", "value"] if self._has_adaptive else []
-        return ["revisions", "objective", "bound", "loss", *compared, "expected revisions", "status"], rows
+        return ["revisions", "objective", "bound", *losses, *compared, "expected revisions", "status"], rows
+
+    def _range_cell(self, point: FrontierPoint) -> str:
+        if point.loss is None:
+            return ""
+        least, most = self.loss_range(point.revisions)
+        if not _mark(point.solution, self.unlimited):
+            return f"{point.loss:.2%}"
+        return f"{least:.2%} to {most:.2%}" if math.isfinite(most) else f"{least:.2%} or more"
 
     def _notes(self) -> list[str]:
         cells = [cell for row in self._cells()[1] for cell in row]
@@ -229,6 +255,10 @@ def _expected_revisions(solution: Solution) -> float | None:
     if solution.objective is None:
         return None
     return sum(policy.expected_revisions for policy in solution.policies.values())
+
+
+def _proof(run: Solution) -> tuple[bool, float | None]:
+    return run.status not in _UNFINISHED, None if run.objective is None else run.gap
 
 
 def _mark(*runs: Solution) -> str:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from krevision import _core
+from krevision.engine._adaptive import at_stages
 from krevision.engine._precision import reliable, warn_beyond_precision
 from krevision.engine._report import report
 from krevision.engine._requests import Request
@@ -24,7 +27,23 @@ from krevision.solvers._conditioned import run
 from krevision.solvers._job import Job, Outcome, Solver
 
 
-def solve(request: Request, settings: Settings, watch: Watch, start: object = None) -> Solution:
+@dataclass(eq=False)
+class Groundwork:
+    """What earlier solves of the same problem leave to the next one, which must not run beside them."""
+
+    shared: dict[str, Any] = field(default_factory=dict)
+    bound: float = -math.inf  # in the minimised form, from a looser request
+    adaptive_stages: tuple[int, ...] | None = None  # those of the start, for a partially adaptive request
+
+
+def solve(
+    request: Request,
+    settings: Settings,
+    watch: Watch,
+    start: object = None,
+    earlier: Groundwork | None = None,
+) -> Solution:
+    earlier = earlier or Groundwork()
     problem, solver = request.problem, reliable(settings.solver, request)
     search = Search(
         problem,
@@ -36,11 +55,9 @@ def solve(request: Request, settings: Settings, watch: Watch, start: object = No
         settings.spare_solvers,
         threads=settings.threads,
         seed=settings.seed,
+        shared=earlier.shared,
     )
-    if start is not None and request.is_adaptive:
-        raise OptionError("start= does not apply to a partially adaptive model. Leave it out.")
-    point, completion = prepare(problem, start)
-    search.offer(point)
+    completion = _begin(search, request, start, earlier)
 
     def work() -> None:
         with closing(solver):
@@ -51,7 +68,8 @@ def solve(request: Request, settings: Settings, watch: Watch, start: object = No
             search.message = _why_infeasible(request, search)
 
     try:
-        supervise(work, watch.clock, lambda: watch.look(search))
+        if not supervise(work, watch.clock, lambda: watch.look(search)):
+            earlier.shared = {}  # the work that overran still has the old one
         stopped = watch.asked_to_stop or bool(search.message)
         solution = report(request, search, watch, "interrupted" if stopped else "time_limit")
         watch.report(Progress(solution.seconds, solution.objective, solution.bound, solution.nodes))
@@ -63,6 +81,21 @@ def solve(request: Request, settings: Settings, watch: Watch, start: object = No
     if search.method != "dp":
         warn_beyond_precision(request)
     return solution
+
+
+def _begin(search: Search, request: Request, start: object, earlier: Groundwork) -> Milp | None:
+    """Returns the program that completes the start, in case its own values do not hold."""
+    problem = search.problem
+    point, completion = prepare(problem, start)
+    if not request.is_adaptive:
+        search.offer(point)
+    elif earlier.adaptive_stages is not None:
+        names = (group.name for group in problem.groups)
+        search.offer(point, at_stages(problem.tree, names, earlier.adaptive_stages))
+    elif start is not None:
+        raise OptionError("start= does not apply to a partially adaptive model. Leave it out.")
+    search.raise_bound(earlier.bound)
+    return None if request.is_adaptive else completion
 
 
 def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: Solver, watch: Watch) -> float:

@@ -28,8 +28,8 @@ def stoppable(work: Callable[[], object]) -> Worker:
     return Worker(run)
 
 
-def supervise(work: Callable[[], object], clock: Clock, watch: Callable[[], object] = bool) -> None:
-    """Return when `work` ends, or at most a second after the clock expires. `watch` is called meanwhile."""
+def supervise(work: Callable[[], object], clock: Clock, watch: Callable[[], object] = bool) -> bool:
+    """Whether `work` has ended, by a second after the clock expires. `watch` is called meanwhile."""
     try:
         worker = stoppable(work)
         give_up = None
@@ -39,6 +39,7 @@ def supervise(work: Callable[[], object], clock: Clock, watch: Callable[[], obje
                 clock.stop.set()
                 give_up = time.monotonic() + _GRACE_SECONDS
             if give_up is not None and time.monotonic() >= give_up:
-                return
+                return False
+        return True
     finally:
         clock.stop.set()

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from krevision._support.arguments import as_amount
-from krevision._support.progress_line import ProgressLine
+from krevision._support.progress_line import progress_line
 from krevision.engine._search import Search
 from krevision.errors import ArgumentTypeError
 from krevision.solution import Progress
@@ -20,7 +20,7 @@ class Watch:
     """Starts the clock. Used from the calling thread only."""
 
     def __init__(
-        self, time_limit: float | None, progress: bool, callback: Callable[[Progress], object] | None
+        self, time_limit: float | None, progress: bool | None, callback: Callable[[Progress], object] | None
     ) -> None:
         if callback is not None and not callable(callback):
             raise ArgumentTypeError(f"callback must be a function of one argument, not {callback!r:.60}.")
@@ -28,7 +28,7 @@ class Watch:
         self.clock = Clock(
             self._started + (math.inf if time_limit is None else as_amount(time_limit, "time_limit"))
         )
-        self.line = ProgressLine() if progress else None
+        self.line = progress_line(progress, "the best policy", "solution")
         self.asked_to_stop = False
         self._callback = callback
         self._last = Progress(0.0, None, math.nan, 0)

@@ -201,7 +201,7 @@ class Model:
         adaptive_stages: Iterable[int] | None = None,
         partially_adaptive: bool = False,
         start: Solution | Policy | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
         callback: Callable[[Progress], object] | None = None,
         solver_options: Mapping[str, Any] | None = None,
         threads: int | None = None,
@@ -211,10 +211,11 @@ class Model:
 
         `revisions` is None for no limit, a number for each group, or a dict by group. `adaptive_stages`
         allows revisions at those stages only; `partially_adaptive` finds the best `revisions` such stages.
-        `start` is a known policy to begin from. `progress` shows a line that updates. `callback` is called in
-        the calling thread at each better policy, twice a second and at the end, and stops the solve by
-        returning True. `solver_options` go to the solver, under its own names. `threads` is by default two,
-        given two cores. With one thread, a `seed` and no time limit, a solve is repeatable.
+        `start` is a known policy to begin from. `progress` shows a line that updates: by default after three
+        seconds, in a terminal or a notebook. `callback` is called in the calling thread at each better
+        policy, twice a second and at the end, and stops the solve by returning True. `solver_options` go to
+        the solver, under its own names. `threads` is by default two, given two cores. With one thread, a
+        `seed` and no time limit, a solve is repeatable.
         """
         watch = Watch(time_limit, progress, callback)
         request = _requests.limited(
@@ -230,6 +231,7 @@ class Model:
         solver: str = "auto",
         time_limit: float | None = None,
         gap: float = 1e-6,
+        progress: bool | None = None,
         solver_options: Mapping[str, Any] | None = None,
         threads: int | None = None,
         seed: int = 0,
@@ -238,7 +240,7 @@ class Model:
 
         With several groups, `policy` is a dict by group. The result's `distribution` is by scenario.
         """
-        watch = Watch(time_limit, False, None)
+        watch = Watch(time_limit, progress, None)
         request = _requests.given(freeze(self._draft), policy, revise_at)
         return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch)
 

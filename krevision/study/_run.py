@@ -97,6 +97,7 @@ def _solved(model: Model, run: Run) -> Run:
         time_limit=run.time_limit,
         gap=run.tolerance,
         partially_adaptive=run.method == ADAPTIVE,
+        progress=False,
     )
     return replace(
         run,

@@ -6,12 +6,16 @@ import multiprocessing
 import pickle
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from oracles import all_policies, fewest_revisions, lopsided_tree
 
 import krevision as kr
+from krevision._support.progress_line import ProgressLine
+from krevision.analysis import _frontier
+from krevision.engine import _solve
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 
 
@@ -90,6 +94,8 @@ def test_unfinished_runs_stay_monotone_and_never_overclaim(seed):
     for point, line in zip(frontier, repr(frontier).splitlines()[1:], strict=False):
         assert point.bound >= exact[point.revisions].objective - 1e-9
         assert point.status == "optimal" or "*" in line
+        least, most = frontier.loss_range(point.revisions)
+        assert least - 1e-9 <= exact[-1].objective / exact[point.revisions].objective - 1 <= most + 1e-9
         if point.objective is not None:
             assert point.solution.policy.max_revisions <= point.revisions
             assert point.solution.distribution.mean == pytest.approx(point.objective)
@@ -97,8 +103,14 @@ def test_unfinished_runs_stay_monotone_and_never_overclaim(seed):
         truth = min(
             k for k, run in enumerate(exact) if exact[-1].objective <= (1 + loss + 1e-9) * run.objective
         )
-        assert frontier.fewest_revisions(loss) in (None, truth)
-        assert frontier.enough_revisions(loss) in (None, *range(truth, 6))
+        # The objectives are positive. A limit is enough by its policy, and ruled out by its bound.
+        room, free = 1 + loss + 1e-6, frontier.unlimited
+        enough = next(
+            (k for k, run in enumerate(runs[:-1]) if free.bound <= room * (run.objective or 0)), None
+        )
+        is_fewest = enough == 0 or (enough and room * frontier[enough - 1].bound < free.objective)
+        assert frontier.enough_revisions(loss) == enough and (enough is None or enough >= truth)
+        assert frontier.fewest_revisions(loss) == (truth if is_fewest else None)
 
 
 def test_a_limit_that_is_enough_is_not_called_the_fewest_without_proof():
@@ -120,19 +132,86 @@ def test_with_no_time_nothing_is_claimed():
     assert "stopped early" in repr(frontier)
 
 
-def test_each_solve_starts_from_the_best_policy_so_far(monkeypatch):
-    model, starts = cube(), {}
-    solve = model.solve
+@pytest.fixture
+def begun(monkeypatch):
+    """By (revisions, adaptive): what each solve knew when its strategy began."""
+    seen, limited = {}, _frontier.limited
 
-    def recording(revisions, **options):
-        starts[revisions, options["partially_adaptive"]] = options["start"]
-        return solve(revisions, **options)
+    def recording(problem, revisions, method, stages, adaptive):
+        request = limited(problem, revisions, method, stages, adaptive)
 
-    monkeypatch.setattr(model, "solve", recording)
-    frontier = kr.frontier(model, max_revisions=2)
-    assert len(frontier) == 3
+        def strategy(search):
+            known = {"objective": problem.signed(search.value), "bound": problem.signed(search.bound)}
+            seen[revisions, adaptive] = SimpleNamespace(problem=problem, shared=search.shared, **known)
+            request.strategy(search)
+
+        return replace(request, strategy=strategy)
+
+    monkeypatch.setattr(_frontier, "limited", recording)
+    return seen
+
+
+def test_each_solve_starts_from_the_work_of_those_before(begun):
+    frontier = kr.frontier(cube(), max_revisions=2)
+    assert len(frontier) == 3 and len(begun) == 6
+    assert len({(id(run.problem), id(run.shared)) for run in begun.values()}) == 1
     for k in (1, 2):
-        assert starts[k, False].objective == max(frontier[k - 1].objective, frontier[k].adaptive.objective)
+        assert begun[k, False].objective == max(frontier[k - 1].objective, frontier[k].adaptive.objective)
+        assert begun[k, True].objective == frontier[k - 1].adaptive.objective
+        assert begun[k, False].bound == begun[k, True].bound == frontier.unlimited.bound
+
+
+def test_solves_side_by_side_get_a_policy_and_a_bound_but_share_no_tables(begun):
+    with ThreadPoolExecutor(2) as pool:
+        frontier = kr.frontier(cube(), max_revisions=2, executor=pool)
+    assert len({id(run.shared) for run in begun.values()}) == len(begun) == 6
+    assert (begun[2, False].objective, begun[2, False].bound) == (
+        frontier[0].objective,
+        frontier.unlimited.bound,
+    )
+
+
+def test_a_solve_that_overran_keeps_its_tables_to_itself(begun, monkeypatch):
+    supervise = _solve.supervise
+    monkeypatch.setattr(_solve, "supervise", lambda *given: supervise(*given) and len(begun) != 2)
+    kr.frontier(cube(), max_revisions=1, partially_adaptive=False)
+    assert begun[None, False].shared is begun[0, False].shared is not begun[1, False].shared
+
+
+def test_a_poor_policy_with_no_limit_does_not_end_the_frontier():
+    model = cube()
+    exact = kr.frontier(model, partially_adaptive=False)
+
+    def spoil(run):
+        poor = replace(exact[0].solution, status="time_limit", bound=math.inf, revisions=None)
+        return poor if run.revisions is None else run
+
+    frontier = kr.frontier(model, executor=Lazy(spoil), partially_adaptive=False)
+    assert [point.objective for point in frontier][: len(exact)] == [point.objective for point in exact]
+    assert frontier.unlimited.objective == pytest.approx(exact.unlimited.objective)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_every_view_shows_where_a_point_is_unproved(sign):
+    pytest.importorskip("pandas")
+    # The best totals are 20, 22 and 23. K = 1 stops with the policy of K = 0 and a bound of 22.5.
+    rewards = [0, 2, -2, 4, -4, 4, -4]
+    model = rewarded(kr.ScenarioTree.binary(3), rewards, sign, offset=[20, 0, 0, 0, 0, 0, 0])
+    poor = replace(model.solve(0), status="time_limit", bound=sign * 22.5, revisions=1)
+    spoil = Lazy(lambda run: poor if run.revisions == 1 else run)
+    frontier = kr.frontier(model, executor=spoil, partially_adaptive=False)
+    assert frontier.loss_range(0) == pytest.approx((3 / 20, 3 / 20))
+    assert frontier.loss_range(1) == pytest.approx((0.5 / 22.5, 3 / 20))
+    assert (frontier.enough_revisions(0.05), frontier.fewest_revisions(0.05)) == (2, None)
+    assert (frontier.enough_revisions(0.02), frontier.fewest_revisions(0.02)) == (2, 2)
+    table = frontier.to_dataframe()
+    assert table["proved"].tolist() == [True, False, True, True]
+    assert table["gap"].tolist() == pytest.approx([0, 0.125, 0, 0])
+    assert table.loc[1, ["least_loss", "most_loss"]].tolist() == list(frontier.loss_range(1))
+    assert ["*" in line for line in repr(frontier).splitlines()[1:5]] == [False, True, False, False]
+    for text in repr(frontier), frontier._repr_html_():
+        assert all(cell in text for cell in ("12.50%", "15.00%*", "2.22% to 15.00%"))
+    assert "true loss" not in repr(kr.frontier(model))
 
 
 def test_a_zero_denominator_is_shown_as_undefined():
@@ -196,16 +275,14 @@ def test_tables_agree_and_nothing_is_printed_unasked(capsys, tmp_path):
 
 def test_ctrl_c_keeps_the_points_so_far(monkeypatch):
     model = cube()
-    solve = model.solve
 
-    def press(progress):
-        raise KeyboardInterrupt
+    def press(line, text):
+        if text.startswith("frontier, K = 2") and "bound" in text:
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(
-        model, "solve", lambda k, **options: solve(k, **options | {"callback": press if k == 2 else None})
-    )
+    monkeypatch.setattr(ProgressLine, "show", press)
     with pytest.raises(kr.Interrupted) as caught:
-        kr.frontier(model, partially_adaptive=False)
+        kr.frontier(model, partially_adaptive=False, progress=True)
     frontier = pickle.loads(pickle.dumps(caught.value)).frontier
     assert [point.status for point in frontier][:2] == ["optimal", "optimal"]
     assert len(frontier) == 3 and frontier[2].objective >= frontier[1].objective

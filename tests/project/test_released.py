@@ -14,6 +14,9 @@ import krevision
 LISTING = FIXTURES / "released.json"
 _SPECIAL = {"__init__", "__len__", "__iter__", "__getitem__", "__contains__", "__matmul__", "__add__"}
 
+# None also prints nothing, unless a person is watching a long solve.
+_NEW_DEFAULTS = dict.fromkeys(["Model.solve", "frontier"], ("progress", "None"))
+
 
 def parameters(function):
     """Name, kind and default of each."""
@@ -67,7 +70,9 @@ def test_every_released_name_keeps_its_place_and_its_signature(path):
     assert old.keys() - new.keys() == set()
     for name, signature in old.items():
         if isinstance(signature, list):
-            assert accepts_the_same_calls(signature, new[name]), name
+            changed, default = _NEW_DEFAULTS.get(name, (None, None))
+            expected = [[*each[:2], default] if each[0] == changed else each for each in signature]
+            assert accepts_the_same_calls(expected, new[name]), name
 
 
 @pytest.mark.parametrize(
