@@ -25,11 +25,9 @@ class Point(Protocol):
     def solution(self) -> Solution: ...
     @property
     def adaptive(self) -> Solution | None: ...
-    @property
-    def loss(self) -> float | None: ...
 
 
-def draw_frontier(points: Sequence[Point], free: Solution, ax: Axes | None) -> Axes:
+def draw_frontier(points: Sequence[Point], losses: Sequence[str], free: Solution, ax: Axes | None) -> Axes:
     ax = canvas.axes(ax, 7, 4.5)
     runs = {point.revisions: point.solution for point in points}
     rivals = {point.revisions: point.adaptive for point in points if point.adaptive is not None}
@@ -48,7 +46,7 @@ def draw_frontier(points: Sequence[Point], free: Solution, ax: Axes | None) -> A
         run.status in _UNFINISHED and run.objective is not None for run in (*runs.values(), *rivals.values())
     ):
         keys.append(key("stopped early; bar to the bound", marker="o", mfc="white", mec=INK))
-    for point in points:
+    for point, loss in zip(points, losses, strict=True):
         if point.solution.objective is None:
             text = "none found" if point.solution.status in _UNFINISHED else point.solution.status
             ax.text(
@@ -61,10 +59,9 @@ def draw_frontier(points: Sequence[Point], free: Solution, ax: Axes | None) -> A
                 ha="center",
                 va="center",
             )
-        elif point.loss is not None and point.revisions < _MOST_ANNOTATED:
-            about = "≈" if unfinished or point.solution.status in _UNFINISHED else ""
+        elif loss and point.revisions < _MOST_ANNOTATED:
             ax.annotate(
-                f"{about}{point.loss:.2%}",
+                loss.replace(" ", "\n", 1),
                 (point.revisions, point.solution.objective),
                 (-5, 6 if free.maximize else -6),
                 textcoords="offset points",

@@ -131,7 +131,7 @@ class Frontier:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """The same as `plots.frontier`."""
-        return draw_frontier(self.points, self.unlimited, ax)
+        return draw_frontier(self.points, list(map(self._range_cell, self.points)), self.unlimited, ax)
 
     def __repr__(self) -> str:
         return "\n".join([text_tables.as_text(*self._cells()), *self._notes()])

@@ -14,6 +14,6 @@ if TYPE_CHECKING:
 def frontier(frontier: Frontier, *, ax: Axes | None = None) -> Axes:
     """The objective for each revision limit, with its loss, beside the partially adaptive and no-limit ones.
 
-    A run that stopped early has a hollow marker, and a bar that reaches to its bound.
+    A run that stopped early has a hollow marker, a bar that reaches to its bound, and a range for its loss.
     """
     return as_instance(frontier, "frontier", Frontier).plot(ax=ax)

@@ -211,6 +211,10 @@ def test_every_view_shows_where_a_point_is_unproved(sign):
     assert ["*" in line for line in repr(frontier).splitlines()[1:5]] == [False, True, False, False]
     for text in repr(frontier), frontier._repr_html_():
         assert all(cell in text for cell in ("12.50%", "15.00%*", "2.22% to 15.00%"))
+    pytest.importorskip("matplotlib")
+    ax = frontier.plot()
+    assert [text.get_text() for text in ax.texts] == ["15.00%", "2.22%\nto 15.00%", "0.00%"]
+    assert [line.get_xdata()[0] for line in ax.lines if line.get_markerfacecolor() == "white"] == [1]
     assert "true loss" not in repr(kr.frontier(model))
 
 
