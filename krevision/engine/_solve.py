@@ -9,7 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from krevision import _core
+from krevision.engine import _conflict
 from krevision.engine._adaptive import at_stages
+from krevision.engine._conflict_text import described
 from krevision.engine._precision import reliable, warn_beyond_precision
 from krevision.engine._report import report
 from krevision.engine._requests import Request
@@ -17,6 +19,7 @@ from krevision.engine._search import Search
 from krevision.engine._settings import Settings
 from krevision.engine._start import complete, prepare
 from krevision.engine._supervisor import supervise
+from krevision.engine._supplied_bounds import warn_at_supplied_bounds
 from krevision.engine._watch import Watch
 from krevision.errors import Interrupted, OptionError
 from krevision.program._milp import Milp
@@ -65,7 +68,7 @@ def solve(
                 complete(search, completion)
             request.strategy(search)
         if search.verdict == "infeasible":
-            search.message = _why_infeasible(request, search)
+            search.message = _why_infeasible(request, search, watch.seconds)
 
     try:
         if not supervise(work, watch.clock, lambda: watch.look(search)):
@@ -80,6 +83,8 @@ def solve(
             watch.line.close()
     if search.method != "dp":
         warn_beyond_precision(request)
+    if search.best and not search.verdict and request.unrestricted is None:
+        warn_at_supplied_bounds(problem, search.best.x)
     return solution
 
 
@@ -113,12 +118,23 @@ def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: So
     return problem.signed(outcomes[-1].bound)
 
 
-def _why_infeasible(request: Request, search: Search) -> str:
-    if request.restriction:
-        base = request.unrestricted or request.problem.base
+def _why_infeasible(request: Request, search: Search, seconds: float) -> str:
+    """The cause is left in `search.message` first, in case a solver overruns in the hunt for the conflict."""
+    problem, restriction = request.problem, request.restriction
+    base = request.unrestricted or problem.base
+    if restriction:
         alone = _leakproof.solve(search.helper, Job(replace(base, cost=0 * base.cost), search.clock))
-        if alone.x is not None:
-            return f"The model is infeasible only because of {request.restriction}; allow more revisions."
-        if alone.status == "unfinished":
-            return f"The model is infeasible under {request.restriction}; no time was left to find the cause."
-    return "The model is infeasible even with no revision limit; check its constraints and bounds."
+        if alone.x is None and alone.status == "unfinished":
+            return f"The model is infeasible under {restriction}; no time was left to find the cause."
+    if not restriction or alone.x is None:
+        search.message = "The model is infeasible even with no revision limit."
+        conflict = _conflict.among_rows(search, base, seconds)
+        opening = "Correct one of these, which cannot all hold"
+    elif request.unrestricted:
+        search.message = f"The model is infeasible only because of {restriction}."
+        conflict, opening = _conflict.among_rows(search, problem.base, seconds), "These cannot all hold"
+    else:
+        search.message = f"The model is infeasible only because of {restriction}; allow more revisions."
+        conflict = _conflict.under_restriction(search, request, seconds)
+        opening = "Within the variables' bounds, it keeps these from all holding"
+    return f"{search.message} {described(problem, conflict, base, opening)}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fnmatch
+import inspect
 import re
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
@@ -159,6 +160,15 @@ def check(variable: Block, lower: Floats, upper: Floats, *, strategic: bool) -> 
             raise ModelError(
                 f"{variable.name!r} has the bounds [{lower[i]:g}, {upper[i]:g}] at {node}, {problem}."
             )
+
+
+def line_of_call() -> str:
+    """Such as " (line 14)", for where the user called the method that calls this. Empty in our builders."""
+    frame = inspect.currentframe()
+    caller = frame and frame.f_back and frame.f_back.f_back
+    if not caller or caller.f_globals.get("__name__", "").startswith("krevision."):
+        return ""
+    return f" (line {caller.f_lineno})"
 
 
 def check_magnitude(values: Floats, what: str) -> None:

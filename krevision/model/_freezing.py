@@ -43,7 +43,7 @@ def freeze(draft: Draft, *, rescale: bool = True) -> Problem:
         lower=lower + 0.0,
         upper=upper,
         integer=integer,
-        rows=Rows.stack(draft.rows, draft.n_columns),
+        rows=Rows.stack([each.rows for each in draft.constraints], draft.n_columns),
     )
     units = column_units(base, _families(list(variables.values()))) if rescale else np.ones(base.n_columns)
     if rescale:
@@ -57,8 +57,20 @@ def freeze(draft: Draft, *, rescale: bool = True) -> Problem:
         if name in draft.groups:
             members.setdefault(draft.groups[name], []).append(variable)
     groups = [_group(name, tree, grouped, base, units) for name, grouped in members.items()]
+    supplied = np.zeros((2, draft.n_columns), dtype=bool)
+    for name, sides in draft.supplied_bounds.items():
+        supplied[:, variables[name].first :][:, : sides.shape[1]] = sides
     return Problem(
-        draft.scenario_tree, tree, base, groups, variables, objective, draft.dynamic_program, units
+        draft.scenario_tree,
+        tree,
+        base,
+        groups,
+        variables,
+        objective,
+        draft.dynamic_program,
+        units,
+        list(draft.constraints),
+        supplied,
     )
 
 

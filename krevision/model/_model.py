@@ -30,7 +30,8 @@ from krevision.model._freezing import freeze
 from krevision.policy import Policy
 from krevision.program import Program
 from krevision.program._block import Block
-from krevision.program._milp import require_room
+from krevision.program._constraints import ConstraintBlock
+from krevision.program._milp import Rows, require_room
 from krevision.program._objective import Objective
 from krevision.program._problem import DEFAULT_GROUP
 from krevision.program._program import program_of
@@ -62,7 +63,7 @@ class Model:
 
     @property
     def n_constraints(self) -> int:
-        return sum(len(rows.lower) for rows in self._draft.rows)
+        return sum(len(each.rows.lower) for each in self._draft.constraints)
 
     def add_variables(
         self,
@@ -121,7 +122,7 @@ class Model:
         """Make existing variables strategic, and return their names.
 
         `names` holds names or patterns such as "X1*", or is a compiled regular expression. `lower` and
-        `upper` apply only where a variable has no such bound.
+        `upper` apply only where a variable has no such bound, and a solve warns if it ends at one of them.
         """
         chosen = _declarations.matching(self._variables, names)
         budget = None if group is None else _declarations.group(as_instance(group, "group", str))
@@ -134,6 +135,9 @@ class Model:
                 np.where(np.isfinite(high), high, given_high),
             )
             _declarations.check(variable, *bounds[name], strategic=True)
+        for name in chosen:
+            supplied = np.isinf(self._draft.bounds[name]) | self._draft.supplied_bounds.get(name, False)
+            self._draft.supplied_bounds[name] = supplied
         self._draft.bounds.update(bounds)
         self._draft.groups.update(dict.fromkeys(chosen, budget or DEFAULT_GROUP))
         self._draft.dynamic_program = None
@@ -160,9 +164,13 @@ class Model:
         chosen = _declarations.stage_mask(self._draft.tree, stages, axis)[self._draft.tree.stage]
         if nodes is not None:
             chosen &= _declarations.node_mask(self._draft.tree, nodes, axis)
-        rows = chosen.ravel()
-        matrix = expression.matrix if rows.all() else expression.matrix[rows]
-        self._draft.add_rows(matrix, lower.ravel()[rows], upper.ravel()[rows])
+        entries = None if chosen.all() else np.flatnonzero(chosen)
+        rows = Rows(expression.matrix, lower.ravel(), upper.ravel())
+        name = f"constraint {len(self._draft.constraints) + 1}{_declarations.line_of_call()}"
+        labels = None if axis is None else axis.labels or range(axis.size)
+        self._draft.add_rows(
+            ConstraintBlock(name, rows if entries is None else rows.chosen(entries), labels, entries)
+        )
 
     def minimize(
         self,

@@ -13,6 +13,7 @@ from krevision._support.arguments import Flags, Floats, Ints
 from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
 from krevision.policy._plans import Plans
 from krevision.program._block import Block
+from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import best_cvar_columns, cvar_column_nodes
 from krevision.program._milp import Milp
 from krevision.program._objective import Objective
@@ -102,6 +103,8 @@ class Problem:
     objective: Objective
     dynamic_program: DynamicProgram | None
     units: Floats  # of the model's own columns
+    constraints: list[ConstraintBlock]  # the first rows of `base`
+    supplied_bounds: Flags  # (lower or upper, the model's own columns): those from `mark_strategic`
 
     def values(self, x: Floats) -> dict[str, Floats]:
         padded = np.append(x[: len(self.units)] * self.units, 0.0)
@@ -119,12 +122,15 @@ class Problem:
             x[len(self.units) :] = best_cvar_columns(self.tree, self.objective, x)
         return x
 
+    def variables_of(self, columns: Ints) -> list[Block]:
+        """Those that these of the model's own columns belong to, each once."""
+        blocks = list(self.variables.values())
+        places = np.searchsorted([block.first for block in blocks], columns, side="right") - 1
+        return [blocks[place] for place in np.unique(places).tolist()]
+
     def name_of(self, column: int) -> str:
         """Of one of the model's own columns, with its component."""
-        block = max(
-            (each for each in self.variables.values() if each.first <= column and each.exists.any()),
-            key=lambda each: each.first,
-        )
+        (block,) = self.variables_of(np.array([column]))
         component = np.nonzero(block.exists.reshape(len(self.tree), -1))[1][column - block.first]
         return block.component_names[int(component)]
 

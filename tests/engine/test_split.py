@@ -20,7 +20,7 @@ def inventory(random, tree, kind):
     demand = random.integers(0, 9, (n, 2)) / 2
     model.add_constraints(stock == stock.parent() + order.parent([0, 1 + n % 2]) + short - demand)
     model.add_constraints(order @ [1, 1.5] + idle == 6)
-    model.minimize(random.uniform(0.5, 2, (n, 2)) * order + stock + 7 * short - 3)
+    model.minimize((random.uniform(0.5, 2, (n, 2)) * order + stock + 7 * short).sum() - 6)
     return model
 
 

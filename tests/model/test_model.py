@@ -103,6 +103,7 @@ def unmarked():
 
 
 @pytest.mark.parametrize("names", ["X*", ["X2", "X[1]"], re.compile(r"X.+")])
+@pytest.mark.filterwarnings("ignore:.* ends at the upper bound")
 def test_marking_fills_in_only_the_missing_bounds(names):
     model, unit = unmarked()
     assert model.mark_strategic(names, lower=-9, upper=2) == ["X[1]", "X2"]

@@ -18,6 +18,8 @@ from krevision.io.smps._unfolding import unfold
 from krevision.model import Model
 from krevision.model._expression import Expression
 from krevision.model._model import draft_of
+from krevision.program._constraints import ConstraintBlock
+from krevision.program._milp import Rows
 from krevision.tree._fans import warn_if_fan
 from krevision.tree._scenario_tree import topology_of
 
@@ -95,7 +97,12 @@ class _Builder:
             self._check_sides(f"row {row}", *sides[-1])
         if sides:
             lower, upper = (np.concatenate(side) for side in zip(*sides, strict=True))
-            draft_of(self.model).add_rows(self._matrix(height, rows, columns, entries), lower, upper)
+            names = list(self.periods.of_row)
+            places = [self.nodes[self.periods.of_row[row]] * len(names) + i for i, row in enumerate(names)]
+            stated = Rows(self._matrix(height, rows, columns, entries), lower, upper)
+            draft_of(self.model).add_rows(
+                ConstraintBlock("row", stated, names, np.concatenate(places), labels_are_names=True)
+            )
 
     def _columns_seen_from(self, stage: int, entry: Entry) -> NDArray[np.int64]:
         """For each node of `stage`, the copy of the entry's column on the path to it."""
