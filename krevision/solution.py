@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -18,6 +19,7 @@ from krevision.policy._policy import revision_summary
 from krevision.tree import ScenarioTree
 
 Status: TypeAlias = Literal["optimal", "time_limit", "infeasible", "unbounded", "interrupted"]
+Axes: TypeAlias = dict[str, tuple[Hashable, ...]]
 _UNFINISHED = ("time_limit", "interrupted")
 
 
@@ -99,6 +101,7 @@ class Solution:
     policies: dict[str, Policy]
     _values: dict[str, Floats] = field(default_factory=dict)
     _node_totals: Floats | None = None  # the objective's expression at each node, unweighted
+    _axes: dict[str, Axes] | None = None  # of the variables that have named axes after that of the nodes
 
     @property
     def gap(self) -> float:
@@ -173,3 +176,7 @@ def _no_policy(solution: Solution) -> NoPolicyError:
 def _numbers_of(solution: Solution) -> tuple[dict[str, Floats], Floats | None]:
     """The values by variable, and the objective's expression by node."""
     return solution._values, solution._node_totals
+
+
+def _axes_of(solution: Solution) -> dict[str, Axes]:
+    return solution._axes or {}

@@ -1,6 +1,6 @@
 #include "binding/binding.h"
 
-#include "core/revisability.h"
+#include "core/plans.h"
 #include "core/separation.h"
 
 static kr_policy input_policy(kr_call *call, const kr_tree *tree, PyObject *x)
@@ -24,7 +24,42 @@ static PyObject *min_revisions(PyObject *Py_UNUSED(module), PyObject *arguments)
     return KR_RETURN(&call, "i", revisions);
 }
 
-static PyObject *extract_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
+static const unsigned char *input_allowed(kr_call *call, const kr_tree *tree, PyObject *allowed)
+{
+    /* Copied, so that another thread cannot change it between two passes. */
+    const unsigned char *given =
+        allowed == Py_None ? NULL : kr_input(call, allowed, "allowed", NPY_BOOL, tree->n, NULL);
+    PyObject *copy = given ? kr_copy(call, NPY_BOOL, given, tree->n) : NULL;
+    return copy ? PyArray_DATA((PyArrayObject *)copy) : NULL;
+}
+
+static PyObject *return_plans(kr_call *call, const kr_tree *tree, kr_plans plans)
+{
+    PyObject *revised = kr_copy(call, NPY_BOOL, plans.revised, tree->n);
+    PyObject *start = kr_copy(call, NPY_INT64, plans.start, tree->n);
+    PyObject *source = kr_copy(call, NPY_INT32, plans.source, plans.n_sources);
+    return KR_RETURN(call, "OOO", revised, start, source);
+}
+
+static PyObject *steadiest_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    const kr_tree *tree = NULL;
+    PyObject *x = NULL, *probability_argument = NULL, *allowed_argument = NULL;
+    int budget = 0;
+    if (!PyArg_ParseTuple(arguments, "O&OOOi", kr_as_tree, &tree, &x, &probability_argument,
+                          &allowed_argument, &budget))
+        return NULL;
+    kr_call call = {0};
+    kr_policy policy = input_policy(&call, tree, x);
+    const double *probability =
+        kr_input(&call, probability_argument, "probability", NPY_DOUBLE, tree->n, NULL);
+    const unsigned char *allowed = input_allowed(&call, tree, allowed_argument);
+    kr_plans plans = {0};
+    KR_RUN(&call, kr_steadiest_plans(&call.arena, tree, policy, probability, allowed, budget, &plans));
+    return return_plans(&call, tree, plans);
+}
+
+static PyObject *format1_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
     PyObject *x = NULL, *probability_argument = NULL, *allowed_argument = NULL;
@@ -35,15 +70,10 @@ static PyObject *extract_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
     kr_policy policy = input_policy(&call, tree, x);
     const double *probability =
         kr_input(&call, probability_argument, "probability", NPY_DOUBLE, tree->n, NULL);
-    const unsigned char *allowed =
-        allowed_argument == Py_None ? NULL
-                                    : kr_input(&call, allowed_argument, "allowed", NPY_BOOL, tree->n, NULL);
+    const unsigned char *allowed = input_allowed(&call, tree, allowed_argument);
     kr_plans plans = {0};
-    KR_RUN(&call, kr_extract_plans(&call.arena, tree, policy, probability, allowed, &plans));
-    PyObject *revised = kr_copy(&call, NPY_BOOL, plans.revised, tree->n);
-    PyObject *start = kr_copy(&call, NPY_INT64, plans.start, tree->n);
-    PyObject *source = kr_copy(&call, NPY_INT32, plans.source, plans.n_sources);
-    return KR_RETURN(&call, "OOO", revised, start, source);
+    KR_RUN(&call, kr_format1_plans(&call.arena, tree, policy, probability, allowed, &plans));
+    return return_plans(&call, tree, plans);
 }
 
 static PyObject *separate(PyObject *Py_UNUSED(module), PyObject *arguments)
@@ -71,7 +101,8 @@ static PyObject *separate(PyObject *Py_UNUSED(module), PyObject *arguments)
 
 PyMethodDef kr_policy_functions[] = {
     {"min_revisions", min_revisions, METH_VARARGS, NULL},
-    {"extract_plans", extract_plans, METH_VARARGS, NULL},
+    {"steadiest_plans", steadiest_plans, METH_VARARGS, NULL},
+    {"format1_plans", format1_plans, METH_VARARGS, NULL},
     {"separate", separate, METH_VARARGS, NULL},
     {0},
 };

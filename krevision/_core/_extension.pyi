@@ -13,6 +13,8 @@ _Flags: TypeAlias = NDArray[np.bool_]
 _Rows: TypeAlias = tuple[_Ints, _Ints, _Floats, _Floats, _Floats]
 # column lower, upper, integer; the rows as above; the counters of a plan formulation
 _Block: TypeAlias = tuple[_Floats, _Floats, _Flags, _Ints, _Ints, _Floats, _Floats, _Floats, Any]
+# revised, start, source
+_Plans: TypeAlias = tuple[_Flags, NDArray[np.int64], _Ints]
 
 GLPK_IS_REENTRANT: bool
 
@@ -36,9 +38,10 @@ class Tree:
     def nearest_marked(self, marked: _Flags, /) -> _Ints: ...
 
 def min_revisions(tree: Tree, x: _Floats, /) -> int: ...
-def extract_plans(
-    tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, /
-) -> tuple[_Flags, NDArray[np.int64], _Ints]: ...
+def steadiest_plans(
+    tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, budget: int, /
+) -> _Plans: ...
+def format1_plans(tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, /) -> _Plans: ...
 def separate(
     tree: Tree, x: _Floats, surcharge: _Floats | None, height: int, threshold: float, most: int, /
 ) -> tuple[_Ints, _Ints]: ...

@@ -10,7 +10,7 @@ from krevision.engine._requests import Request
 from krevision.engine._search import Incumbent, Search
 from krevision.engine._watch import Watch
 from krevision.policy._policy import Policy, policy_of
-from krevision.program._problem import DEFAULT_GROUP, Problem
+from krevision.program._problem import DEFAULT_GROUP
 from krevision.solution import Solution, Status
 
 
@@ -32,7 +32,7 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
         message=search.message or _explain(status, best),
         revisions=request.revisions,
         adaptive_stages=_adaptive_stages(request, best),
-        policies=_policies(problem, best) if best else {},
+        policies=_policies(request, best) if best else {},
         _values=problem.values(best.x) if best else {},
         _node_totals=problem.objective.at_nodes(best.x) if best else None,
         seconds=watch.seconds,
@@ -54,11 +54,14 @@ def _explain(status: Status, best: Incumbent | None) -> str:
     }[status]
 
 
-def _policies(problem: Problem, best: Incumbent) -> dict[str, Policy]:
+def _policies(request: Request, best: Incumbent) -> dict[str, Policy]:
+    problem, budgets = request.problem, {limit.group.name: limit.revisions for limit in request.limits}
     if not problem.groups:
         return {DEFAULT_GROUP: Policy(problem.scenario_tree, np.zeros((len(problem.tree), 0)))}
     return {
-        group.name: policy_of(problem.scenario_tree, group.plans(best.x, best.allowed.get(group.name)))
+        group.name: policy_of(
+            problem.scenario_tree, group.plans(best.x, best.allowed.get(group.name), budgets.get(group.name))
+        )
         for group in problem.groups
     }
 

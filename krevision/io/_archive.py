@@ -18,9 +18,14 @@ from krevision._support.files import write_atomically
 from krevision.errors import DataError
 from krevision.io._text import ARCHIVE_ERRORS, name_of
 
-VERSION = 1
+VERSION = 2
 _MANIFEST = "krevision.json"
 _TYPES = {"float64": "<f8", "int64": "<i8", "bool": "u1"}
+
+
+def write_float(value: float) -> float | str:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else str(float(value))
 
 
 class Writer:
@@ -63,6 +68,9 @@ class Record:
             raise ValueError(f"the field {name!r} is {value!r:.60}")
         return value
 
+    def number(self, name: str) -> float:
+        return float(self.get(name, float, int, str))
+
     def record(self, name: str) -> Record:
         return Record(self.get(name, dict), self._archive)
 
@@ -75,7 +83,7 @@ class Record:
         shape = reference.get("shape", list)
         if reference.get("type", str) != kind or any(type(size) is not int or size < 0 for size in shape):
             raise ValueError(f"the array {name!r} is not of type {kind}, or has no valid shape")
-        if not 0 < len(shape) <= 2 or shape[: len(start)] != list(start):
+        if not 0 < len(shape) <= max(2, len(start)) or shape[: len(start)] != list(start):
             raise ValueError(f"the array {name!r} has shape {shape}, which does not fit the tree")
         member = self._archive.getinfo(reference.get("member", str))
         if member.file_size != math.prod(shape) * np.dtype(_TYPES[kind]).itemsize:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import datetime
-import math
 import os
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 
 from krevision.errors import ArgumentTypeError
-from krevision.io._archive import Record, Writer, open_manifest
-from krevision.policy import Policy
-from krevision.policy._policy import plans_of, policy_of
-from krevision.solution import Solution, Status, _numbers_of
+from krevision.io._archive import Record, Writer, open_manifest, write_float
+from krevision.io._stored_policies import read_policy, write_policy
+from krevision.solution import Axes, Solution, Status, _axes_of, _numbers_of
 from krevision.tree import ScenarioTree
 
 
@@ -42,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> ScenarioTree | Solution:
         tree = _read_tree(manifest.record("tree"))
         if manifest.get("solution", dict, None) is None:
             return tree
-        return _read_solution(manifest.record("solution"), tree)
+        return _read_solution(manifest.record("solution"), tree, manifest.get("version", int))
 
 
 def _check_path(path: object) -> None:
@@ -72,7 +69,7 @@ def _write_label(label: object) -> Any:
     if label is None or isinstance(label, str | int):
         return label
     if isinstance(label, float):
-        return {"float": _write_float(label)}
+        return {"float": write_float(label)}
     if isinstance(label, tuple):
         return [_write_label(part) for part in label]
     if isinstance(label, datetime.date):
@@ -98,23 +95,25 @@ def _read_label(label: Any) -> Hashable:
     raise ValueError(f"{label!r:.60} is not a label")
 
 
-def _write_float(value: float) -> float | str:
-    """JSON has no infinity."""
-    return float(value) if math.isfinite(value) else str(float(value))
+def _write_axes(axes: Axes | None) -> list[dict[str, Any]]:
+    return [{"name": name, "labels": list(map(_write_label, each))} for name, each in (axes or {}).items()]
 
 
-def _read_float(record: Record, name: str) -> float:
-    return float(record.get(name, float, int, str))
+def _read_axes(record: Record) -> Axes:
+    return {
+        axis.get("name", str): tuple(map(_read_label, axis.get("labels", list)))
+        for axis in record.records("axes")
+    }
 
 
 def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
-    variables, node_totals = _numbers_of(solution)
+    (variables, node_totals), axes = _numbers_of(solution), _axes_of(solution)
     return {
         "status": solution.status,
-        "objective": None if solution.objective is None else _write_float(solution.objective),
-        "bound": _write_float(solution.bound),
+        "objective": None if solution.objective is None else write_float(solution.objective),
+        "bound": write_float(solution.bound),
         "maximize": bool(solution.maximize),
-        "seconds": _write_float(solution.seconds),
+        "seconds": write_float(solution.seconds),
         "nodes": int(solution.nodes),
         "method": solution.method,
         "solver": solution.solver,
@@ -122,14 +121,15 @@ def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
         "revisions": solution.revisions,
         "adaptive_stages": solution.adaptive_stages,
         "variables": [
-            {"name": name, "values": writer.array(values, "float64")} for name, values in variables.items()
+            {"name": name, "values": writer.array(values, "float64"), "axes": _write_axes(axes.get(name))}
+            for name, values in variables.items()
         ],
         "node_totals": writer.array(node_totals, "float64"),
-        "policies": [_write_policy(writer, group, policy) for group, policy in solution.policies.items()],
+        "policies": [write_policy(writer, group, policy) for group, policy in solution.policies.items()],
     }
 
 
-def _read_solution(record: Record, tree: ScenarioTree) -> Solution:
+def _read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
     status = record.get("status", str)
     revisions = record.get("revisions", int, dict, None)
     stages = record.get("adaptive_stages", list, None)
@@ -139,44 +139,29 @@ def _read_solution(record: Record, tree: ScenarioTree) -> Solution:
     for count in [*(budget for budget in budgets if budget is not None), *(stages or ())]:
         if type(count) is not int or count < 0:
             raise ValueError(f"{count!r:.60} is not a number of revisions or a stage")
+    variables = {entry.get("name", str): entry for entry in record.records("variables")}
+    axes = {name: _read_axes(entry) if version > 1 else {} for name, entry in variables.items()}
     found = record.get("objective", float, int, str, None) is not None
     return Solution(
         tree=tree,
         status=status,
-        objective=_read_float(record, "objective") if found else None,
-        bound=_read_float(record, "bound"),
+        objective=record.number("objective") if found else None,
+        bound=record.number("bound"),
         maximize=record.get("maximize", bool),
-        seconds=_read_float(record, "seconds"),
+        seconds=record.number("seconds"),
         nodes=record.get("nodes", int),
         method=record.get("method", str),
         solver=record.get("solver", str),
         message=record.get("message", str),
         revisions=revisions,
         adaptive_stages=None if stages is None else tuple(stages),
-        policies={entry.get("group", str): _read_policy(entry, tree) for entry in record.records("policies")},
-        _values={
-            entry.get("name", str): entry.array("values", "float64", len(tree))
-            for entry in record.records("variables")
+        policies={
+            entry.get("group", str): read_policy(entry, tree, version) for entry in record.records("policies")
         },
+        _values={
+            name: entry.array("values", "float64", len(tree), *map(len, axes[name].values()))
+            for name, entry in variables.items()
+        },
+        _axes={name: named for name, named in axes.items() if named} or None,
         _node_totals=record.optional_array("node_totals", "float64", len(tree)),
     )
-
-
-def _write_policy(writer: Writer, group: str, policy: Policy) -> dict[str, Any]:
-    plans = plans_of(policy)
-    return {
-        "group": group,
-        "x": writer.array(policy.x, "float64"),
-        "names": policy.names,
-        "tolerance": _write_float(plans.tolerance),
-        "present": writer.array(plans.present, "bool"),
-        "allowed": writer.array(plans.allowed, "bool"),
-    }
-
-
-def _read_policy(record: Record, tree: ScenarioTree) -> Policy:
-    x = record.array("x", "float64", len(tree))
-    policy = Policy(tree, x, names=record.get("names", list), tolerance=_read_float(record, "tolerance"))
-    present = record.optional_array("present", "bool", tree.n_stages, len(policy.names))
-    allowed = record.optional_array("allowed", "bool", len(tree))
-    return policy_of(tree, replace(plans_of(policy), present=present, allowed=allowed))

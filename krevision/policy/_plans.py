@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,29 +11,46 @@ import numpy as np
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, frozen
 from krevision.policy._decisions import comparable
+from krevision.policy._published import Published, Rules, entry_places, from_sources, publishers
 from krevision.tree._topology import Topology
 
+_NO_LIMIT = -1
 
-class _Published(NamedTuple):
-    """In the core's order, the plan in force at v has the decisions of the nodes `source[start[v]:]`."""
 
-    revised: Flags
-    start: Ints
-    source: Ints
+class Announcement(NamedTuple):
+    """Where a revision can first be made known, and how many stages before its first change that is."""
+
+    node: int
+    notice: int
 
 
 @dataclass(frozen=True, eq=False)
 class Plans:
+    """Unless plans are `known`, those with the fewest expected revisions are found on first use.
+
+    They stay within `budget`, or the fewest revisions that the decisions need if that is more. Without a
+    budget they stay within that fewest number, or revise at as many `allowed` nodes as helps.
+    """
+
     tree: Topology
     x: Floats
     names: tuple[str, ...]
     tolerance: float
     present: Flags | None = None  # by stage, the components that exist
     allowed: Flags | None = None  # the only nodes that may revise
+    budget: int | None = None
+    rules: Rules = field(default_factory=Rules)
+    known: Published | None = None  # these need not follow from the decisions
 
     @property
+    def published(self) -> Published:
+        known = self.known or self._steadiest()
+        object.__setattr__(self, "known", known)
+        return known
+
+    @cached_property
     def revised(self) -> Flags:
-        return self._published.revised
+        return frozen(self.published.revised)
 
     @cached_property
     def max_revisions(self) -> int:
@@ -49,35 +66,124 @@ class Plans:
         tree = self.tree
         return comparable(tree, self.x, self.tolerance).reshape(len(tree), len(self.names))[tree.position]
 
-    def sources(self, node: int) -> Ints:
-        """For each stage of the plan in force, a node whose decision it is."""
-        tree, (_, start, source) = self.tree, self._published
-        first = start[tree.position[node]]
-        return tree.order[source[first : first + tree.height[node] + 1]]
+    def as_in_format_1(self) -> Plans:
+        """With the plans of the first release, whose files and pickles hold only the decisions."""
+        return replace(self, known=from_sources(self.tree, self.x, *_core.format1_plans(*self._for_core())))
 
     def decisions(self, nodes: Ints) -> Floats:
         """These nodes' decisions by component, with NaN where a component does not exist."""
-        values = self.x[nodes].reshape(len(nodes), len(self.names))
-        if self.present is None:
-            return values
-        return np.where(self.present[self.tree.stage[nodes]], values, np.nan)
+        return self._where_present(self.x[nodes].reshape(len(nodes), len(self.names)), self.tree.stage[nodes])
+
+    def values(self, node: int) -> Floats:
+        """The plan in force by stage and component, with 0 where there is no entry."""
+        return _zero_filled(self.published.entries[self._rows(node)])
 
     def in_force(self, node: int) -> Floats:
-        return self.decisions(self.sources(node))
+        """The same, with NaN where there is no entry."""
+        entries = self.published.entries[self._rows(node)]
+        return self._where_present(entries, self.tree.stage[node] + np.arange(len(entries)))
+
+    def replaced(self, node: int) -> Floats:
+        """The entries that were in force before this node, for the stages of its own plan."""
+        parent, length = int(self.tree.parent[node]), int(self.tree.height[node]) + 1
+        if parent >= 0:
+            return self.in_force(parent)[1 : length + 1]
+        return np.full((length, len(self.names)), np.nan) if self.rules.plan is None else self.rules.plan
+
+    def exists(self, node: int) -> Flags:
+        """The entries of the plan in force for which the model has a decision."""
+        stage, length = int(self.tree.stage[node]), int(self.tree.height[node]) + 1
+        if self.present is None:
+            return np.ones((length, len(self.names)), dtype=bool)
+        return self.present[stage : stage + length]
 
     def changes(self, node: int) -> Flags:
-        """The entries of `in_force` that differ from the plan in force before this node."""
-        now = self.sources(node)
-        before = self.sources(int(self.tree.parent[node]))[1:] if self.revised[node] else now
-        return np.asarray(self.classes[now] != self.classes[before[: len(now)]])
+        """The entries of the plan in force that this node has changed."""
+        return np.asarray(self._changed[self._rows(node)] & self.published.revised[node])
+
+    def announcement(self, node: int) -> Announcement:
+        """Of the revision at this node."""
+        announced = int(self.announced_at[node])
+        wait = int(self.changes(node).any(axis=1).argmax())
+        return Announcement(announced, int(self.tree.stage[node] - self.tree.stage[announced]) + wait)
+
+    def announced_on(self, path: Ints) -> list[int]:
+        """The revising nodes whose revisions are announced on a path from the root, in order."""
+        revising = np.flatnonzero(self.revised)
+        revising = revising[np.isin(self.announced_at[revising], path)]
+        return list(revising[np.argsort(self.tree.stage[revising])].tolist())
+
+    def as_announced(self, publisher: int, node: int) -> tuple[Floats, Flags]:
+        """A node's plan and its changes, as seen from any node where it is the last one announced."""
+        early = int(self.tree.stage[publisher] - self.tree.stage[node])
+        plan, changed = self.in_force(publisher), self.changes(publisher)
+        if early <= 0:
+            stages = slice(-early, int(self.tree.height[node]) + 1 - early)
+            return plan[stages], changed[stages]
+        return np.vstack([self.in_force(node)[:early], plan]), np.pad(changed, ((early, 0), (0, 0)))
 
     @cached_property
-    def _published(self) -> _Published:
+    def announced_at(self) -> Ints:
+        """For each revising node, the first node on its way that knows as much and may announce it."""
         tree = self.tree
-        revised, start, source = _core.extract_plans(
-            tree.core,
-            comparable(tree, self.x, self.tolerance),
-            tree.probability[tree.order],
-            None if self.allowed is None else self.allowed[tree.order],
-        )
-        return _Published(frozen(revised[tree.position]), start, source)
+        # Only children follow their parents in the core's order, so a stretch without news is a range.
+        previous = np.where(tree.parent >= 0, tree.position[self._publisher[tree.parent]], -1)
+        earliest = np.maximum(tree.position[tree.anchor], previous + 1)
+        may = np.ones(len(tree), dtype=bool) if self.allowed is None else self.allowed
+        if self.rules.review_stages is not None:
+            may = may & np.isin(tree.stage, self.rules.review_stages)
+        open_places = np.append(np.flatnonzero(may[tree.order]), len(tree))
+        first_open = open_places[np.searchsorted(open_places, earliest)]
+        return np.asarray(tree.order[np.minimum(first_open, tree.position)])
+
+    def _where_present(self, values: Floats, stages: Ints) -> Floats:
+        return np.where(True if self.present is None else self.present[stages], values, np.nan)
+
+    def _rows(self, node: int) -> slice:
+        first = int(self._first_row[node])
+        return slice(first, first + int(self.tree.height[node]) + 1)
+
+    @cached_property
+    def _publisher(self) -> Ints:
+        return self.tree.nearest_marked(self.revised)
+
+    @cached_property
+    def _first_row(self) -> Ints:
+        tree, nodes = self.tree, publishers(self.tree, self.revised)
+        lengths = np.zeros(len(tree), dtype=np.int64)
+        lengths[nodes] = tree.height[nodes] + 1
+        return np.asarray((np.cumsum(lengths) - lengths - tree.stage)[self._publisher] + tree.stage)
+
+    @cached_property
+    def _changed(self) -> Flags:
+        """For each published entry, whether it differs from the one that it replaces."""
+        tree, after = self.tree, _zero_filled(self.published.entries)
+        node, ahead = entry_places(tree, self.revised)
+        below_root, before = node != tree.root, after.copy()
+        before[below_root] = after[(self._first_row[tree.parent[node]] + 1 + ahead)[below_root]]
+        if self.rules.plan is not None:
+            before[~below_root] = np.where(np.isnan(self.rules.plan), after[~below_root], self.rules.plan)
+        # Closeness is not transitive, so entries are grouped as the decisions are, and together with them.
+        stage = tree.stage[node] + ahead
+        values = np.concatenate([before, after, self.x.reshape(len(tree), -1)])
+        stages = np.broadcast_to(np.concatenate([stage, stage, tree.stage])[:, None], values.shape)
+        rank = np.lexsort((values, stages), axis=0)
+        gaps = np.diff(np.take_along_axis(values, rank, axis=0), axis=0, prepend=-np.inf)
+        np.put_along_axis(values, rank, np.cumsum(gaps > self.tolerance, axis=0), axis=0)
+        return np.asarray(values[: len(node)] != values[len(node) : 2 * len(node)])
+
+    def _steadiest(self) -> Published:
+        if self.budget is not None:
+            budget = min(self.budget, self.tree.most_forks)
+        else:
+            budget = 0 if self.allowed is None else _NO_LIMIT
+        return from_sources(self.tree, self.x, *_core.steadiest_plans(*self._for_core(), budget))
+
+    def _for_core(self) -> tuple[_core.Tree, Floats, Floats, Flags | None]:
+        tree = self.tree
+        allowed = None if self.allowed is None else self.allowed[tree.order]
+        return tree.core, comparable(tree, self.x, self.tolerance), tree.probability[tree.order], allowed
+
+
+def _zero_filled(entries: Floats) -> Floats:
+    return np.where(np.isnan(entries), 0.0, entries)

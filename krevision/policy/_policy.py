@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,14 +19,13 @@ from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._scenarios import Scenario, nodes_of
 
-_PICKLED = ("x", "names", "tolerance", "present", "allowed")
-
 
 class Policy:
-    """Decisions `x`, of shape (nodes,) or (nodes, d), with plans that need the fewest revisions.
+    """Decisions `x`, of shape (nodes,) or (nodes, d), with the plans to publish for them.
 
-    A plan is what really happens in some scenario, and is revised only at a node whose decision departs from
-    it. `names` names the d components. Decisions that differ by at most `tolerance` count as equal.
+    The plans have the fewest revisions in the worst scenario, and then the fewest on average. Each is what
+    really happens in one scenario, and is revised only at a node whose decision departs from it. `names`
+    names the d components. Decisions that differ by at most `tolerance` count as equal.
     """
 
     def __init__(
@@ -72,14 +71,20 @@ class Policy:
     def plan(self, node: Hashable | None = None) -> Floats:
         """The plan in force at a node, by default the root.
 
-        Row i is for stage `stage[node] + i`, down to the last stage that can still be reached.
+        Row i is for stage `stage[node] + i`, down to the last stage that can still be reached. If the plan
+        follows a scenario that ends before that, the remaining rows are 0 and are never carried out.
         """
         tree = self._plans.tree
-        return self.x[self._plans.sources(tree.root if node is None else tree.node(node))]
+        values = self._plans.values(tree.root if node is None else tree.node(node))
+        return values[:, 0] if self.x.ndim == 1 else values
 
     def explain(self) -> _reports.Report:
-        """The initial plan, then each revision: where it happens, how likely it is and what it changes."""
+        """The initial plan, then each revision: where it is announced, its chance, notice and changes."""
         return _reports.explain(self._plans)
+
+    def announcements(self) -> _reports.Report:
+        """A row for each revision: the fork where its news arrives, and the notice that this gives."""
+        return _reports.announcements(self._plans)
 
     def follow(self, scenario: Scenario, revisions: int | None = None) -> _reports.Report:
         """Stage by stage along one scenario, the plan in force and the revisions left.
@@ -105,12 +110,14 @@ class Policy:
         return card("Policy", facts)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_tree": self._tree, **{f"_{name}": getattr(self._plans, name) for name in _PICKLED}}
+        state = {f"_{each.name}": getattr(self._plans, each.name) for each in fields(Plans)}
+        return {**state, "_tree": self._tree, "_known": self._plans.published}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        fields = {name: state[f"_{name}"] for name in _PICKLED}
         self._tree = state["_tree"]
-        self._plans = Plans(topology_of(self._tree), **{**fields, "x": frozen(fields["x"])})
+        given = {each.name: state[f"_{each.name}"] for each in fields(Plans) if f"_{each.name}" in state}
+        plans = Plans(**{**given, "tree": topology_of(self._tree), "x": frozen(given["x"])})
+        self._plans = plans if plans.known else plans.as_in_format_1()
 
 
 def plans_of(policy: Policy) -> Plans:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krevision._support import text_tables
-from krevision._support.arguments import Ints, as_count
+from krevision._support.arguments import Floats, Ints, as_count
 from krevision._support.text_tables import counted, number, percent
 from krevision.errors import OptionError, TooLargeError
 from krevision.policy._plans import Plans
@@ -23,6 +24,7 @@ _SHOWN_ROWS = 40
 _SHOWN_COLUMNS = 40
 # A revision changes a few entries of a vector plan, but the initial plan has them all.
 _WIDEST_PLAN = 8
+_PLACE = ("node", "label", "stage", "probability")
 
 
 class _Section(NamedTuple):
@@ -32,7 +34,7 @@ class _Section(NamedTuple):
 
 
 class Report:
-    """What `Policy.explain` and `Policy.follow` return: text to read, and `rows` of `columns` for programs.
+    """What a `Policy` says of its plans: text to read, and `rows` of `columns` for programs.
 
     `print` gives the whole text. A prompt or a notebook shows its beginning.
     """
@@ -89,62 +91,54 @@ class Report:
 
 
 def explain(plans: Plans) -> Report:
-    tree, names = plans.tree, plans.names
-    revised = np.flatnonzero(plans.revised)
-    revised = revised[np.lexsort((-tree.probability[revised], tree.stage[revised]))]
+    tree, names, revised = plans.tree, plans.names, _in_order_of_news(plans)
     _require_room(int(tree.height[revised].sum() + len(revised)) * len(names), "follow one scenario")
     ordinal = tree.path_sum(plans.revised).astype(int)
-    summary = (
-        f"The plan is revised at {counted(len(revised), 'node')}: at most "
-        f"{counted(plans.max_revisions, 'time')} in a scenario, and "
-        f"{plans.expected_revisions:.3g} on average."
-    )
-    first = _entries(plans, tree.root)
-    sections = [_Section(summary if len(revised) else "The plan is never revised."), _initial(names, first)]
-
-    def place(node: int) -> tuple[Any, ...]:
-        return (
-            int(ordinal[node]),
-            node,
-            _label(tree, node),
-            int(tree.stage[node]),
-            float(tree.probability[node]),
-        )
-
-    rows = [
-        (*place(tree.root), name, stage, None, value)
-        for stage, values in enumerate(first)
-        for name, value in zip(names, values, strict=True)
-        if value is not None
+    first = plans.replaced(tree.root) if plans.revised[tree.root] else plans.in_force(tree.root)
+    sections = [_Section(_summary(plans, revised)), _initial(names, first)]
+    rows: list[tuple[Any, ...]] = [
+        (0, *_place(tree, tree.root), names[j], stage, None, _value(first[stage, j]))
+        for stage, j in np.argwhere(plans.exists(tree.root)).tolist()
     ]
-    for node in revised.tolist():
-        stage, where = int(tree.stage[node]), place(node)
-        before, after = _entries(plans, int(tree.parent[node]))[1:], _entries(plans, node)
+    for node in revised:
+        stage, where = int(tree.stage[node]), (int(ordinal[node]), *_place(tree, node))
+        before, after = plans.replaced(node), plans.in_force(node)
         changes = [
-            (names[j], stage + i, before[i][j], after[i][j])
+            (names[j], stage + i, before[i, j], after[i, j])
             for i, j in np.argwhere(plans.changes(node)).tolist()
         ]
-        rows += [(*where, *change) for change in changes]
+        rows += [(*where, name, due, _value(old), _value(new)) for name, due, old, new in changes]
+        announced, notice = plans.announcement(node)
         sections.append(
             _Section(
-                f"Revision {ordinal[node]} at {_whereabouts(tree, node)}, stage {stage}, probability "
-                f"{percent(tree.probability[node])}:",
+                f"Revision {ordinal[node]} at {_whereabouts(tree, announced)}, stage "
+                f"{tree.stage[announced]}, probability {percent(tree.probability[node])}, with "
+                f"{notice_of(notice)}:",
                 ["decision", "stage", "from", "to"],
                 [[name, str(due), _cell(old), _cell(new)] for name, due, old, new in changes],
             )
         )
-    columns = [
-        "revision",
-        "node",
-        "label",
-        "stage",
-        "probability",
-        "decision",
-        "for_stage",
-        "before",
-        "after",
-    ]
-    return Report(columns, rows, sections)
+    rows.sort(key=lambda row: (row[3], -row[4], row[1]))  # by the revising node's stage, chance and number
+    return Report(["revision", *_PLACE, "decision", "for_stage", "before", "after"], rows, sections)
+
+
+def announcements(plans: Plans) -> Report:
+    tree, revised = plans.tree, _in_order_of_news(plans)
+    ordinal = tree.path_sum(plans.revised).astype(int)
+    rows, lines = [], []
+    for node in revised:
+        announced, notice = plans.announcement(node)
+        stage = int(tree.stage[announced])
+        rows.append((int(ordinal[node]), *_place(tree, announced), stage + notice, notice, node))
+        where, chance = _whereabouts(tree, announced), percent(tree.probability[node])
+        lines.append([str(ordinal[node]), where, str(stage), chance, str(stage + notice), str(notice)])
+    header = ["revision", "announced at", "stage", "probability", "first change", "notice"]
+    columns = ["revision", *_PLACE, "first_change", "notice", "revised_node"]
+    return Report(columns, rows, [_Section(_summary(plans, revised), header, lines)])
+
+
+def notice_of(stages: int) -> str:
+    return f"{counted(stages, 'stage')} of notice" if stages else "no notice"
 
 
 def follow(plans: Plans, path: Ints, revisions: int | None) -> Report:
@@ -157,23 +151,35 @@ def follow(plans: Plans, path: Ints, revisions: int | None) -> Report:
         )
     _require_room(len(path) * len(names) * tree.n_stages, "read single plans with policy.plan(node)")
     left = (budget - np.cumsum(plans.revised[path])).tolist()
-    rows, lines = [], []
+    rows = []
     for stage, node in enumerate(path.tolist()):
-        revised, label = bool(plans.revised[node]), _label(tree, node)
-        plan, changed = _entries(plans, node), plans.changes(node)
-        beyond = tree.n_stages - stage - len(plan)
-        lead = [str(stage), str(node), "" if label is None else str(label), "yes" * revised, str(left[stage])]
-        for j, name in enumerate(names):
-            values = [entry[j] for entry in plan]
-            rows.append(
-                (stage, node, label, revised, left[stage], name, *[None] * stage, *values, *[None] * beyond)
-            )
-            cells = [
-                f"[{_cell(v)}]" if new else _cell(v) for v, new in zip(values, changed[:, j], strict=True)
-            ]
-            lines.append(
-                [*(lead if j == 0 else [""] * len(lead)), name, *[""] * stage, *cells, *[""] * beyond]
-            )
+        where = stage, node, _label(tree, node), bool(plans.revised[node]), left[stage]
+        plan = np.where(plans.exists(node), plans.values(node) + 0.0, np.array(None))
+        beyond = [None] * (tree.n_stages - stage - len(plan))
+        rows += [(*where, name, *[None] * stage, *plan[:, j], *beyond) for j, name in enumerate(names)]
+    columns = ["stage", "node", "label", "revised", "revisions_left", "decision"]
+    columns += [f"plan_{stage}" for stage in range(tree.n_stages)]
+    return Report(columns, rows, _as_announced(plans, path, budget))
+
+
+def _as_announced(plans: Plans, path: Ints, budget: int) -> list[_Section]:
+    """The plans along a path, each from the stage where it is announced."""
+    tree, lines, notes = plans.tree, [], []
+    news = {int(plans.announced_at[node]): node for node in plans.announced_on(path)}
+    publisher, left = tree.root, budget
+    for stage, node in enumerate(path.tolist()):
+        if node in news:
+            publisher, left = news[node], left - 1
+            notice = notice_of(plans.announcement(publisher).notice)
+            notes.append(f"The revision at stage {stage} gives {notice}.")
+        plan, changed = plans.as_announced(publisher, node)
+        label = _label(tree, node)
+        lead = [str(stage), str(node), "" if label is None else str(label), "yes" * (node in news), str(left)]
+        beyond = [""] * (tree.n_stages - stage - len(plan))
+        for j, name in enumerate(plans.names):
+            marked = changed[:, j] & (node in news)
+            cells = [f"[{_cell(v)}]" if new else _cell(v) for v, new in zip(plan[:, j], marked, strict=True)]
+            lines.append([*(lead if j == 0 else [""] * len(lead)), name, *[""] * stage, *cells, *beyond])
     header = [
         "stage",
         "node",
@@ -190,21 +196,32 @@ def follow(plans: Plans, path: Ints, revisions: int | None) -> Report:
         f"The plans on the way to {tree.describe(int(path[-1]))}, probability "
         f"{percent(tree.probability[path[-1]])}. Numbered columns are stages; [ ] marks a change."
     )
-    columns = ["stage", "node", "label", "revised", "revisions_left", "decision"]
-    columns += [f"plan_{stage}" for stage in range(tree.n_stages)]
-    return Report(columns, rows, [_Section(heading, header, lines)])
+    return [_Section(heading, header, lines), *([_Section(" ".join(notes))] if notes else [])]
 
 
-def _entries(plans: Plans, node: int) -> list[list[Any]]:
-    """The plan in force by stage and component, with None where there is no such decision."""
-    plan = plans.in_force(node)
-    entries: list[list[Any]] = np.where(np.isnan(plan), np.array(None), plan + 0.0).tolist()
-    return entries
+def _in_order_of_news(plans: Plans) -> list[int]:
+    tree, revised = plans.tree, np.flatnonzero(plans.revised)
+    order = np.lexsort((-tree.probability[revised], tree.stage[plans.announced_at[revised]]))
+    return list(revised[order].tolist())
 
 
-def _initial(names: Sequence[str], plan: list[list[Any]]) -> _Section:
+def _summary(plans: Plans, revised: list[int]) -> str:
+    if not revised:
+        return "The plan is never revised."
+    return (
+        f"The plan is revised at {counted(len(revised), 'node')}: at most "
+        f"{counted(plans.max_revisions, 'time')} in a scenario, and "
+        f"{plans.expected_revisions:.3g} on average."
+    )
+
+
+def _place(tree: Topology, node: int) -> tuple[Any, ...]:
+    return node, _label(tree, node), int(tree.stage[node]), float(tree.probability[node])
+
+
+def _initial(names: Sequence[str], plan: Floats) -> _Section:
     if _WIDEST_PLAN < len(names) > len(plan):
-        rows = [[name, *(_cell(values[j]) for values in plan)] for j, name in enumerate(names)]
+        rows = [[name, *map(_cell, plan[:, j])] for j, name in enumerate(names)]
         return _Section("Initial plan, by stage:", ["decision", *map(str, range(len(plan)))], rows)
     rows = [[str(stage), *map(_cell, values)] for stage, values in enumerate(plan)]
     return _Section("Initial plan:", ["stage", *names], rows)
@@ -225,9 +242,14 @@ def _label(tree: Topology, node: int) -> Hashable:
     return None if tree.labels is None else tree.labels[node]
 
 
-def _cell(value: float | None) -> str:
+def _value(entry: float) -> float:
+    """As in `Policy.plan`."""
+    return 0.0 if math.isnan(entry) else float(entry) + 0.0
+
+
+def _cell(value: float) -> str:
     # Rounding hides a solver's 1e-13, where it means 0.
-    return "" if value is None else number(round(value, 11), 10)
+    return "" if math.isnan(value) else number(round(float(value), 11), 10)
 
 
 def _require_room(cells: int, remedy: str) -> None:

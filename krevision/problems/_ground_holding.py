@@ -14,6 +14,7 @@ from krevision.errors import ModelError
 from krevision.flights import Flights
 from krevision.model import Model
 from krevision.policy._policy import plans_of
+from krevision.policy._published import publishers
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree, _shapes
 from krevision.tree._topology import Topology
@@ -27,7 +28,9 @@ _DEFAULT_RATES = MappingProxyType({"V": 55, "M": 47, "I": 29})
 class DeparturePlan:
     """The departure stage of every flight that can be held, as published at `node`.
 
-    Stage 0 begins `start` minutes after midnight; all clock times are those of the arrival airport.
+    A revision can be announced at `announced_stage`, when the weather that leads to `node` is known, which is
+    `notice` stages before its first change. Stage 0 begins `start` minutes after midnight; all clock times
+    are those of the arrival airport.
     """
 
     node: int
@@ -38,6 +41,16 @@ class DeparturePlan:
     flights: tuple[str, ...]
     earliest: Ints
     departure: Ints
+    notice: int = 0
+    _early: int = 0
+
+    @property
+    def announced_stage(self) -> int:
+        return self.stage - self._early
+
+    @property
+    def notice_minutes(self) -> int:
+        return _STAGE_MINUTES * self.notice
 
     @property
     def delay_minutes(self) -> Ints:
@@ -50,9 +63,10 @@ class DeparturePlan:
 
     def __repr__(self) -> str:
         held = [i for i in np.argsort(self.earliest, kind="stable") if self.delay_minutes[i]]
+        notice = f", {self.notice_minutes} minutes of notice" if self.stage else ""
         heading = (
-            f"Plan at {self.clock(self.stage)} (node {self.node}, weather {self.weather}, probability "
-            f"{self.probability:.1%}): {len(held)} of {len(self.flights)} flights held, "
+            f"Plan at {self.clock(self.announced_stage)} (node {self.node}, weather {self.weather}, "
+            f"probability {self.probability:.1%}{notice}): {len(held)} of {len(self.flights)} flights held, "
             f"{self.delay_minutes.sum()} minutes in all"
         )
         lines = (
@@ -89,18 +103,22 @@ class GroundHolding(Model):
         held = as_instance(solution, "solution", Solution)["held"]
         if solution.tree != tree or held.shape[1] != len(schedule.pool_duration):
             raise ModelError("this solution belongs to another model. Give one from this model's solve.")
-        policy = solution.policies[self._draft.groups["held"]]
+        published = plans_of(solution.policies[self._draft.groups["held"]])
         ready = _ready(schedule, tree.n_stages).cumsum(axis=0)
         place_in_pool = np.arange(len(schedule.pool)) - np.searchsorted(schedule.pool, schedule.pool)
         plans = []
         for node in sorted(
-            [tree.root, *np.flatnonzero(policy.revised).tolist()], key=lambda v: tree.stage[v]
+            publishers(published.tree, published.revised).tolist(), key=lambda v: tree.stage[v]
         ):
-            gone = ready - held[tree.path(int(plans_of(policy).sources(node)[-1]))]
+            # "held" was declared first, so it comes first in its group.
+            planned = published.values(node)[:, : held.shape[1]]
+            gone = ready - np.vstack([held[tree.path(node)[:-1]], planned])
             departure = (gone[:, schedule.pool] <= place_in_pool).sum(axis=0)
             where = node, int(tree.stage[node]), float(tree.probability[node]), str((tree.labels or ())[node])
+            announced, notice = published.announcement(node)
+            flights = schedule.start, schedule.names, schedule.earliest.copy(), departure
             plans.append(
-                DeparturePlan(*where, schedule.start, schedule.names, schedule.earliest.copy(), departure)
+                DeparturePlan(*where, *flights, notice, int(tree.stage[node] - tree.stage[announced]))
             )
         return plans
 

@@ -73,9 +73,9 @@ class Group:
         values = np.where(self.columns >= 0, x[self.columns], 0.0) if len(x) else np.zeros(self.columns.shape)
         return values[:, 0] if self.scalar else values
 
-    def plans(self, x: Floats, allowed: Flags | None = None) -> Plans:
+    def plans(self, x: Floats, allowed: Flags | None = None, budget: int | None = None) -> Plans:
         decisions, tolerance = self._as_published(x)
-        return Plans(self.tree, decisions, tuple(self.names), tolerance, self.present, allowed)
+        return Plans(self.tree, decisions, tuple(self.names), tolerance, self.present, allowed, budget)
 
     def _as_published(self, x: Floats) -> tuple[Floats, float]:
         """The decisions, and their tolerance, in the user's units."""

@@ -41,7 +41,8 @@ class RevisionLimit:
         policy = Policy(
             self.tree, x[:, 0] if x.shape[1] == 1 else x, names=names, tolerance=decisions.tolerance
         )
-        policy = policy_of(self.tree, replace(plans_of(policy), present=decisions.present))
+        plans = replace(plans_of(policy), present=decisions.present, budget=self.revisions)
+        policy = policy_of(self.tree, plans)
         if self.revisions is not None and self.block.active and policy.max_revisions > self.revisions:
             raise SolverError(
                 f"the variables' values need {policy.max_revisions} revisions, above the limit of "

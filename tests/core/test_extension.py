@@ -65,7 +65,7 @@ def test_a_wrong_type_or_shape_is_refused(name, change):
     function, arguments = CALLS[name]
     for other in changed(arguments, change):
         # An empty x is a policy with no components.
-        if name in ("min_revisions", "extract_plans") and np.size(other[1]) == 0:
+        if name in ("min_revisions", "steadiest_plans", "format1_plans") and np.size(other[1]) == 0:
             continue
         with pytest.raises((TypeError, ValueError)):
             function(*other)

@@ -8,11 +8,13 @@ import zipfile
 
 import numpy as np
 import pytest
+from contracts import PLANS, under_contract
 from places import FIXTURES
 
 from krevision.errors import ArgumentTypeError, DataError, NoPolicyError
 from krevision.io import load, save
 from krevision.model import Model
+from krevision.policy import Policy
 from krevision.tree import ScenarioTree
 from krevision.tree._topology import Topology
 
@@ -59,6 +61,10 @@ def contents(value):
     return type(value), contents(vars(value))
 
 
+def unpickled(path):
+    return pickle.loads(path.read_bytes())
+
+
 def rewritten(source, target, change):
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         manifest = json.loads(old.read("krevision.json"))
@@ -93,6 +99,7 @@ def test_a_tree_comes_back_equal_with_labels_of_the_same_types(tree, tmp_path):
         lambda: two_groups().solve(adaptive_stages=np.array([2])),
         lambda: dataclasses.replace(two_groups().solve(0), status="time_limit", bound=math.inf),
         lambda: infeasible().solve(1),
+        under_contract,
     ],
 )
 def test_a_solution_comes_back_whole(solve, tmp_path):
@@ -105,7 +112,7 @@ def test_a_solution_comes_back_whole(solve, tmp_path):
             policy.max_revisions,
             policy.expected_revisions,
         )
-        assert all(np.array_equal(other.plan(node), policy.plan(node)) for node in range(len(TREE)))
+        assert all(np.array_equal(other.plan(node), policy.plan(node)) for node in range(len(policy.tree)))
     assert contents(loaded) == contents(solution)
 
 
@@ -129,6 +136,59 @@ def test_version_1_files_stay_readable():
         empty["x"]
 
 
+def shown(solution):
+    return {
+        group: {
+            "revised": np.flatnonzero(policy.revised).tolist(),
+            "plans": [policy.plan(node).tolist() for node in range(len(policy.tree))],
+        }
+        for group, policy in solution.policies.items()
+    }
+
+
+@pytest.mark.parametrize(
+    "read", [lambda: load(FIXTURES / "plans-v1.krev"), lambda: unpickled(FIXTURES / "plans-v1.pickle")]
+)
+def test_what_the_first_release_stored_shows_the_plans_that_it_showed(read, tmp_path):
+    """That release wrote all three files, for random policies of every kind."""
+    solution, then = read(), json.loads((FIXTURES / "plans-v1.json").read_text())
+    save(solution, tmp_path / "again")
+    for copy in (solution, load(tmp_path / "again"), pickle.loads(pickle.dumps(solution))):
+        assert shown(copy) == then
+    assert any(
+        Policy(solution.tree, policy.x).expected_revisions < policy.expected_revisions - 1e-9
+        for policy in solution.policies.values()
+    )
+
+
+def test_version_2_files_stay_readable():
+    solution = load(FIXTURES / "solution-v2.krev")
+    assert contents(solution) == contents(under_contract())
+    assert shown(solution) == {"default": {"revised": [0, 3], "plans": list(PLANS.values())}}
+    assert (solution.policy.max_revisions, solution.policy.expected_revisions) == (2, 1.25)
+    assert solution["ship"][1, 1].tolist() == [9, 10, 11]
+
+
+def policy_in(manifest):
+    return manifest["solution"]["policies"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda manifest: policy_in(manifest).pop("plans"), "'plans' is missing"),
+        (lambda manifest: policy_in(manifest)["plans"].update(shape=[3, 2]), "'plans' has shape"),
+        (lambda manifest: policy_in(manifest).update(budget=-1), "not a number of revisions"),
+        (lambda manifest: policy_in(manifest)["rules"].update(plan=None), "'revised' does not fit"),
+        (lambda manifest: policy_in(manifest)["rules"].update(review_stages=[4]), "not stages"),
+        (lambda manifest: manifest["solution"]["variables"][1]["axes"][0]["labels"].pop(), "has shape"),
+    ],
+)
+def test_plans_that_do_not_fit_are_refused(change, message, tmp_path):
+    with pytest.raises(DataError, match=message):
+        load(rewritten(FIXTURES / "solution-v2.krev", tmp_path / "changed", change))
+
+
 def test_every_truncation_of_a_file_is_refused(tmp_path):
     whole = (FIXTURES / "tree-v1.krev").read_bytes()
     for length in range(len(whole)):
@@ -140,7 +200,7 @@ def test_every_truncation_of_a_file_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda manifest: manifest.update(version=2, tree="anything"), "version 2.*newer release"),
+        (lambda manifest: manifest.update(version=3, tree="anything"), "version 3.*newer release"),
         (lambda manifest: manifest.pop("tree"), "'tree' is missing"),
         (lambda manifest: manifest["tree"]["parents"].update(shape=[10**15]), "does not fit"),
         (lambda manifest: manifest["tree"]["parents"].update(type="object"), "not of type int64"),

@@ -1,11 +1,14 @@
 """Plans and revisions against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from oracles import all_policies, checked_plans, fewest_revisions, lopsided_tree, path_to
+from oracles import all_policies, checked_plans, fewest_expected, fewest_revisions, lopsided_tree, path_to
 
 import krevision as kr
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
+from krevision.policy._policy import plans_of, policy_of
 
 KINDS = {
     "binary": lambda random, n: random.integers(0, 2, n),
@@ -48,18 +51,94 @@ def test_a_plan_is_revised_only_where_the_decision_departs_from_it(kind):
         assert policy.expected_revisions == pytest.approx(tree.probability[tree.leaves] @ counts)
 
 
+def assert_no_plan_is_spliced(policy):
+    """Each plan is one whole scenario's decisions, and 0 for any stages after that scenario's end."""
+    tree = policy.tree
+    paths = [path_to(tree.parent.tolist(), leaf) for leaf in tree.leaves]
+    for v in range(len(tree)):
+        plan, futures = policy.plan(v), [policy.x[path[tree.stage[v] :]] for path in paths if v in path]
+        assert len(plan) == max(map(len, futures))
+        if v == tree.root or policy.revised[v]:
+            assert any(
+                np.array_equal(plan[: len(future)], future) and not plan[len(future) :].any()
+                for future in futures
+            )
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_published_plan_is_what_happens_in_some_scenario(kind):
-    """If that scenario ends early, the rest of the plan is what happens in a longer one."""
-    for policy in random_policies(kind, 30):
-        tree = policy.tree
-        paths = [path_to(tree.parent.tolist(), leaf) for leaf in tree.leaves]
-        for v in [tree.root, *np.flatnonzero(policy.revised)]:
-            plan, futures = policy.plan(v), [policy.x[path[tree.stage[v] :]] for path in paths if v in path]
-            assert len(plan) == max(map(len, futures))
-            assert any(np.array_equal(plan[: len(future)], future) for future in futures)
-            for i, entry in enumerate(plan):
-                assert any(np.array_equal(entry, future[i]) for future in futures if i < len(future))
+def test_a_published_plan_is_what_happens_in_one_scenario(kind):
+    for policy in random_policies(kind):
+        assert_no_plan_is_spliced(policy)
+
+
+def test_a_plan_for_a_scenario_that_ends_early_keeps_the_models_rows():
+    model = kr.Model(kr.ScenarioTree([-1, 0, 0, 2], [1, 0.9, 0.1, 1]))
+    build = model.add_variables("build", kind="binary", strategic=True)
+    model.add_constraints(build.path_sum() <= 1)
+    model.maximize([0, 5, 1, 5] * build)
+    policy = model.solve(1).policy
+    assert (policy.plan().tolist(), policy.plan(2).tolist()) == ([0, 1, 0], [0, 1])
+    assert policy.expected_revisions == pytest.approx(0.1)
+    assert str(policy.explain()).splitlines()[6].split() == ["2"]
+
+
+def within(policy, **terms):
+    return policy_of(policy.tree, replace(plans_of(policy), known=None, **terms))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_plans_have_the_fewest_expected_revisions_within_the_budget(kind):
+    gains = 0
+    for policy in random_policies(kind, 80):
+        fewest, before = policy.max_revisions, policy
+        assert policy.expected_revisions == pytest.approx(fewest_expected(policy.tree, policy.x, fewest))
+        assert within(policy, budget=0).max_revisions == fewest
+        for budget in (fewest + 1, fewest + 2, 10**12):
+            roomier = within(policy, budget=budget)
+            best = fewest_expected(policy.tree, policy.x, min(budget, 5))
+            assert checked_plans(roomier) <= budget and roomier.expected_revisions == pytest.approx(best)
+            assert_no_plan_is_spliced(roomier)
+            gained = best < before.expected_revisions - 1e-9
+            assert gained or roomier.max_revisions == before.max_revisions
+            gains, before = gains + gained, roomier
+    assert gains
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plans_that_change_only_at_allowed_nodes_have_the_fewest_expected_revisions(seed):
+    random = np.random.default_rng(seed)
+    for _ in range(60):
+        tree = lopsided_tree(random, int(random.integers(1, 30)), most_stages=6)
+        allowed, parents = random.random(len(tree)) < random.uniform(0.3, 0.9), tree.parent.tolist()
+        owner = [
+            [u for u in path_to(parents, v) if allowed[u] or u == tree.root][-1] for v in range(len(tree))
+        ]
+        x = (random.random((len(tree), tree.n_stages)) < 0.3)[owner, tree.stage]
+        fewest = next(k for k in range(6) if fewest_expected(tree, x, k, allowed) < np.inf)
+        for budget in (None, fewest, fewest + 1):
+            policy = within(kr.Policy(tree, x), allowed=allowed, budget=budget)
+            most = 5 if budget is None else budget
+            assert checked_plans(policy) <= most and not policy.revised[~allowed].any()
+            assert policy.expected_revisions == pytest.approx(fewest_expected(tree, x, most, allowed))
+            assert_no_plan_is_spliced(policy)
+
+
+def test_a_solve_spends_its_budget_where_that_saves_expected_revisions():
+    tree = kr.ScenarioTree([-1, 0, 0, 1, 1, 2], [1, 0.1, 0.9, 0.5, 0.5, 1])
+    model = kr.problems.hypercube(tree, [1, 1, -1, 1, -1, 1])
+    policies = [model.solve(k).policy for k in (1, 2, None)]
+    assert [each.max_revisions for each in policies] == [1, 2, 1]
+    assert [each.expected_revisions for each in policies] == pytest.approx([0.95, 0.15, 0.95])
+
+
+def test_a_comb_of_many_stages_has_its_plans():
+    spine = 100_000
+    tree = kr.ScenarioTree(
+        np.r_[-1, np.arange(spine - 1), np.arange(spine - 1)],
+        np.r_[1, np.full(spine - 1, 1 - 1e-5), np.full(spine - 1, 1e-5)],
+    )
+    policy = kr.Policy(tree, np.arange(len(tree)) >= spine)
+    assert np.array_equal(policy.revised, policy.x == 1) and not policy.plan().any()
 
 
 def test_a_free_plan_follows_the_likeliest_scenario():

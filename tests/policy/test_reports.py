@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from oracles import lopsided_tree
+from contracts import under_contract
+from oracles import lopsided_tree, path_to
 
 import krevision as kr
 from krevision.errors import ArgumentTypeError, OptionError, TreeError
@@ -61,6 +62,58 @@ def test_the_text_says_where_how_likely_and_what():
     assert "Revision 1 at node 2 ('dry' > 'wet'), stage 1, probability 30%" in str(PUMP.explain())
     assert str(PUMP.follow(5)).splitlines()[3].split() == ["1", "2", "wet", "yes", "0", "pump", "[1]", "[1]"]
     assert str(kr.Policy(WEATHER, np.zeros(7)).explain()).startswith("The plan is never revised.")
+
+
+# The news comes at stage 1, and matters at stage 3.
+LATE = kr.Policy(
+    kr.ScenarioTree([-1, 0, 0, 1, 2, 3, 4], [1, 0.8, 0.2, 1, 1, 1, 1], labels="abcdefg"),
+    [1, 1, 1, 0, 0, 0, 5],
+)
+
+
+def test_a_revision_is_announced_where_its_news_arrives():
+    assert np.flatnonzero(LATE.revised).tolist() == [6]
+    assert "Revision 1 at node 2 ('c'), stage 1, probability 20%, with 2 stages of notice" in str(
+        LATE.explain()
+    )
+    assert LATE.announcements().rows == ((1, 2, "c", 1, 0.2, 3, 2, 6),)
+    assert "with no notice" in str(PUMP.explain())
+    for scenario in (6, 2):
+        lines = str(LATE.follow(scenario)).splitlines()
+        assert lines[3].split() == ["1", "2", "c", "yes", "0", "x", "1", "0", "[5]"]
+        assert lines[-1] == "The revision at stage 1 gives 2 stages of notice."
+    assert [line.split()[-2:] for line in str(LATE.follow(6)).splitlines()[4:6]] == [["0", "5"], ["x", "5"]]
+    assert "revision at" not in str(LATE.follow(5))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_news_is_announced_at_the_last_fork_before_the_change(seed):
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, 25, most_stages=8)
+    policy, parents = kr.Policy(tree, random.random(25) < 0.3), tree.parent.tolist()
+    rows = policy.announcements().rows
+    assert sorted(row[-1] for row in rows) == np.flatnonzero(policy.revised).tolist()
+    for _, node, _, stage, chance, first_change, notice, revised in rows:
+        assert node == [v for v in path_to(parents, revised) if parents.count(parents[v]) > 1][-1]
+        assert (stage, chance) == (tree.stage[node], tree.probability[revised])
+        assert stage + notice == first_change == tree.stage[revised]
+
+
+def test_an_announcement_waits_for_a_stage_that_may_revise():
+    model = kr.problems.hypercube(LATE.tree, [1, 1, 1, -1, -1, -1, 1])
+    policy = model.solve(adaptive_stages=[2]).policy
+    assert policy.announcements().rows == ((1, 4, "e", 2, 0.2, 3, 1, 4),)
+
+
+def test_reports_show_plans_that_were_given():
+    policy = under_contract().policy
+    assert [row[:2] + row[6:] for row in policy.explain().rows if row[0]] == [
+        (1, 0, 1, 2, 6),
+        (2, 3, 3, 5, 9),
+    ]
+    assert [row[:2] + row[5:] for row in policy.announcements().rows] == [(1, 0, 1, 1, 0), (2, 1, 3, 2, 3)]
+    lines = [line.split()[3:] for line in str(policy.follow(5)).splitlines()[2:4]]
+    assert lines == [["yes", "1", "order", "4", "[6]", "3", "5"], ["yes", "0", "order", "6", "3", "[9]"]]
 
 
 def test_noise_is_not_listed_as_a_change():

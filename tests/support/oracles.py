@@ -63,6 +63,29 @@ def fewest_revisions(tree, x):
     return fresh(parents.index(-1))
 
 
+def fewest_expected(tree, x, budget, allowed=None):
+    """The least expected number of revisions within the budget, or infinity. Tries every plan everywhere."""
+    parents, stage = tree.parent.tolist(), tree.stage.tolist()
+    decisions = [tuple(row) for row in np.reshape(x, (len(parents), -1)).tolist()]
+    options = [{decisions[v] for v in range(len(parents)) if stage[v] == t} for t in range(max(stage) + 1)]
+    children = [[c for c in range(len(parents)) if parents[c] == v] for v in range(len(parents))]
+
+    @cache
+    def under(v, later, left):
+        return sum(arriving(child, later, left) for child in children[v])
+
+    @cache
+    def fresh(v, left):
+        return min(under(v, later, left) for later in itertools.product(*options[stage[v] + 1 :]))
+
+    def arriving(v, plan, left):
+        can_revise = left > 0 and (allowed is None or allowed[v])
+        revising = tree.probability[v] + fresh(v, left - 1) if can_revise else np.inf
+        return min(revising, under(v, plan[1:], left) if plan[0] == decisions[v] else np.inf)
+
+    return fresh(parents.index(-1), budget)
+
+
 def all_policies(tree, values=(0, 1), width=None):
     shape = (len(tree),) if width is None else (len(tree), width)
     return np.array(list(itertools.product(values, repeat=int(np.prod(shape))))).reshape(-1, *shape)
