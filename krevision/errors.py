@@ -57,4 +57,4 @@ class Interrupted(KeyboardInterrupt):
 
 
 class DataWarning(UserWarning):
-    """Input was repaired in a way that the user should know about."""
+    """Input was repaired, or may not mean what the user had in mind."""

@@ -151,6 +151,14 @@ def aligned(
     return np.expand_dims(values.transpose(np.argsort(best[0])), lacking)
 
 
+def refuse_missing(data: Any, name: str) -> None:
+    """A gap, as a merge or a pivot leaves it, is named by its labels."""
+    indexes = indexes_of(data)
+    if indexes and (gaps := np.argwhere(np.asarray(data.isnull()))).size:
+        place = ", ".join(repr(index.labels[i]) for index, i in zip(indexes, gaps[0].tolist(), strict=True))
+        raise ModelError(f"{name} is NaN at [{place}]. Give a number there, as with .fillna(0).")
+
+
 def order_of(labels: Sequence[Hashable], axis: Axis, name: str) -> Ints | None:
     """For each entry of an axis of the same size, its place among `labels`. None if that is their order."""
     index = Index(list(labels))
@@ -255,7 +263,12 @@ def _lookup(given: list[Hashable], names: list[Hashable]) -> Ints | None:
 def _mismatch(given: list[Hashable], axis: Axis, numbered: bool) -> _Match:
     names, what = axis.names, axis.what
     known, present = set(names), set(given)
-    binding = not numbered and axis.origin == "declared" and len(known) == len(names)
+    plain_given, plain_names = ([str(label).strip().casefold() for label in each] for each in (given, names))
+    if plain_given == plain_names:
+        return _Match(_Fit.POSITION)
+    # Labels that have nothing to do with these, such as the dates of a table's rows, say nothing of order.
+    foreign = len(given) == axis.size and not _overlap(plain_given, plain_names)
+    binding = not (numbered or foreign) and axis.origin == "declared" and len(known) == len(names)
     if _whole(given):
         refused = _whole(names) and (binding or (axis.origin == "data" and _overlap(given, names)))
     else:

@@ -11,7 +11,7 @@ from krevision._support.arguments import Floats
 from krevision.engine._search import Search
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import Policy
-from krevision.policy._decisions import as_decisions
+from krevision.policy._policy import decisions_for
 from krevision.program._milp import Milp
 from krevision.program._problem import Group, Problem
 from krevision.solution import Solution
@@ -39,9 +39,7 @@ def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Fl
     tree, base = problem.tree, problem.base
     if isinstance(policy, Policy) and not np.array_equal(policy.tree.parent, tree.parent):
         raise ModelError("the policy belongs to another tree. Give one for the model's own tree.")
-    x = as_decisions(tree, policy.x if isinstance(policy, Policy) else policy, "policy").reshape(
-        len(tree), -1
-    )
+    x = decisions_for(group.names, tree, policy).reshape(len(tree), -1)
     if x.shape != group.columns.shape:
         raise ModelError(f"the policy has {x.shape[1]} decisions per node. Give these: {group.names[:12]}.")
     exists = group.columns >= 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from krevision._support.arguments import Floats, as_floats
-from krevision._support.labels import Axis, aligned, indexes_of
+from krevision._support.labels import Axis, aligned, indexes_of, refuse_missing
 from krevision.errors import ModelError
 from krevision.program._block import Block
 from krevision.tree._topology import Topology
@@ -15,6 +15,7 @@ def matched_data(
     """`per_node`, after matching any labels to the nodes and to these components."""
     shape: tuple[int, ...] = (len(tree),) if components is None else (len(tree), components.size)
     if indexes := indexes_of(data):
+        refuse_missing(data, name)
         # A table gives a single value per node components of its own.
         widens = len(indexes) == 2 and (components is None or components.size == 1)
         axes = [tree.axis, None] if widens else [tree.axis, components][: len(shape)]

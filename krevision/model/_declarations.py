@@ -17,6 +17,7 @@ from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._data import matched_data
 from krevision.program._block import Block
 from krevision.program._problem import DEFAULT_GROUP
+from krevision.tree._integer_names import warn_if_mask_of_numbers
 from krevision.tree._topology import Topology
 
 # Solvers take larger numbers for infinite, or refuse them.
@@ -48,6 +49,7 @@ def stage_mask(tree: Topology, stages: Any, components: Axis | None) -> Flags:
     listed = list(stages) if np.iterable(stages) else [stages]
     mask = _as_mask(listed, "stages")
     if mask is None:
+        warn_if_mask_of_numbers(listed, count, "stage")
         mask = np.isin(np.arange(count), as_stages(listed, count, "stages"))
     return _by_component(mask, count, size, "stages")
 

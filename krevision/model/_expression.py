@@ -143,7 +143,10 @@ class Expression:
         axes = [components, None][:dimensions] if dimensions < 3 else [self._tree.axis, components, None]
         weights = as_floats(aligned(other, axes, "the matrix"), "the matrix", ModelError)
         if weights.shape == (width,):
-            return (self @ weights[:, None])[:, 0]
+            total = (self @ weights[:, None])[:, 0]
+            # Weights of 1 are a way to write a sum.
+            total._repeat = self._repeat if (weights == 1).all() else None
+            return total
         if weights.shape[:-1] not in ((width,), (nodes, width)) or not weights.size:
             raise ModelError(
                 f"the matrix has shape {weights.shape}. Give ({width},), ({width}, m) or "

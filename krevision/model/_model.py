@@ -164,6 +164,8 @@ class Model:
         chosen = _declarations.stage_mask(self._draft.tree, stages, axis)[self._draft.tree.stage]
         if nodes is not None:
             chosen &= _declarations.node_mask(self._draft.tree, nodes, axis)
+        if axis is None and expression.repeat:
+            _repeats.warn_of(expression.repeat, self._draft.blocks.values(), "this constraint")
         entries = None if chosen.all() else np.flatnonzero(chosen)
         rows = Rows(expression.matrix, lower.ravel(), upper.ravel())
         name = f"constraint {len(self._draft.constraints) + 1}{_declarations.line_of_call()}"
@@ -336,7 +338,7 @@ class Model:
         if level is None and weight != 1:
             raise OptionError(f"cvar_weight={cvar_weight} has no effect alone. Give a level too: cvar=0.9.")
         if summed.repeat:
-            _repeats.warn_of(summed.repeat, self._draft.blocks.values())
+            _repeats.warn_of(summed.repeat, self._draft.blocks.values(), "the objective")
         self._draft.objective = Objective(matrix, summed.constant, maximize, bool(weighted), level, weight)
         self._draft.dynamic_program = None
 

@@ -29,12 +29,12 @@ def first_of(*repeats: Repeat | None) -> Repeat | None:
     return min(filter(None, repeats), key=lambda repeat: repeat.column is None, default=None)
 
 
-def warn_of(repeat: Repeat, variables: Iterable[Block]) -> None:
+def warn_of(repeat: Repeat, variables: Iterable[Block], where: str) -> None:
     term = "a constant"
     if repeat.column is not None:
         term = f"the term with {[each.name for each in variables if each.first <= repeat.column][-1]!r}"
     warn(
-        f"the objective counts {term} {repeat.times} times at each node, once for each component of the "
+        f"{where} counts {term} {repeat.times} times at each node, once for each component of the "
         "vector that it is added to. Sum the vector first, as in (cost * x).sum() + fixed * y. If it is "
         f"meant for each component, multiply it by np.ones((1, {repeat.times}))."
     )

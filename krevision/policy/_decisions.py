@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,8 @@ def as_decisions(tree: Topology, x: ArrayLike, name: str = "x", names: Sequence[
     """The columns of a table are matched to `names`, where those are given."""
     nodes = len(tree)
     if indexes := indexes_of(x):
-        headings = indexes[-1].labels
-        columns = _named(names, headings) if names and len(headings) > 1 else None
+        headings = headings_of(x)
+        columns = _named(names, headings) if names and headings else None
         x = aligned(x, [tree.axis, columns][: len(indexes)], name)
     values = as_floats(x, name, ModelError)
     if values.ndim not in (1, 2) or len(values) != nodes:
@@ -32,7 +32,22 @@ def as_decisions(tree: Topology, x: ArrayLike, name: str = "x", names: Sequence[
     return values
 
 
-def _named(names: Sequence[str], headings: Sequence[object]) -> Axis:
+def headings_of(x: object) -> tuple[Hashable, ...] | None:
+    """Of a table with several columns."""
+    indexes = indexes_of(x) or []
+    return tuple(indexes[1].labels) if len(indexes) == 2 and len(indexes[1].labels) > 1 else None
+
+
+def in_order_of(names: Sequence[str], x: Floats, headings: Sequence[Hashable]) -> Floats:
+    """A policy's columns by name, if it has the same names in another order."""
+    wanted, given = list(map(str, _named(names, headings).names)), list(map(str, headings))
+    if len(set(given)) < len(given) or sorted(given) != sorted(wanted) or x.ndim == 1:
+        return x
+    place = {heading: j for j, heading in enumerate(given)}
+    return x[:, [place[name] for name in wanted]]
+
+
+def _named(names: Sequence[str], headings: Sequence[Hashable]) -> Axis:
     """The column for "order[air]" may be headed "air"."""
     short = [name.partition("[")[2].removesuffix("]") or name for name in names]
     given = set(map(str, headings))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -13,11 +13,12 @@ from krevision._support.cards import card, listed
 from krevision._support.text_tables import counted, number
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import _reports
-from krevision.policy._decisions import TOLERANCE, as_decisions
+from krevision.policy._decisions import TOLERANCE, as_decisions, headings_of, in_order_of
 from krevision.policy._plans import Plans
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._scenarios import Scenario, nodes_of
+from krevision.tree._topology import Topology
 
 
 class Policy:
@@ -28,6 +29,9 @@ class Policy:
     names the d components. Decisions that differ by at most `tolerance` count as equal.
     """
 
+    # Of the table that `x` came in, where no names were given for its columns.
+    _headings: tuple[Hashable, ...] | None = None
+
     def __init__(
         self,
         tree: ScenarioTree,
@@ -36,7 +40,11 @@ class Policy:
         names: Iterable[str] | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
-        decisions = frozen(as_decisions(topology_of(tree), x))
+        columns = None
+        if isinstance(names, Iterable) and not isinstance(names, str):
+            names = columns = tuple(map(str, names))
+        decisions = frozen(as_decisions(topology_of(tree), x, names=columns))
+        self._headings = headings_of(x) if names is None else None
         self._tree = tree
         self._plans = Plans(
             topology_of(tree), decisions, _as_names(names, decisions), as_amount(tolerance, "tolerance")
@@ -111,10 +119,10 @@ class Policy:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {f"_{each.name}": getattr(self._plans, each.name) for each in fields(Plans)}
-        return {**state, "_tree": self._tree, "_known": self._plans.published}
+        return {**state, "_tree": self._tree, "_headings": self._headings, "_known": self._plans.published}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._tree = state["_tree"]
+        self._tree, self._headings = state["_tree"], state.get("_headings")
         given = {each.name: state[f"_{each.name}"] for each in fields(Plans) if f"_{each.name}" in state}
         plans = Plans(**{**given, "tree": topology_of(self._tree), "x": frozen(given["x"])})
         self._plans = plans if plans.known else plans.as_in_format_1()
@@ -123,6 +131,13 @@ class Policy:
 def plans_of(policy: Policy) -> Plans:
     """The way in, for a function that a user hands a policy."""
     return policy._plans
+
+
+def decisions_for(names: Sequence[str], tree: Topology, policy: Policy | ArrayLike) -> Floats:
+    """The decisions of a policy or a table, with columns that carry these names in their order."""
+    if isinstance(policy, Policy):
+        return in_order_of(names, policy.x, policy._headings or policy.names)
+    return as_decisions(tree, policy, "policy", names)
 
 
 def policy_of(tree: ScenarioTree, plans: Plans) -> Policy:

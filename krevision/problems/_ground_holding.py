@@ -145,6 +145,7 @@ def ground_holding(
     """
     first, stages = _window(start, end)
     schedule = _schedule(as_instance(flights, "flights", Flights), first, stages, pooled)
+    rates = dict(rates)
     hourly = _hourly_rates(pattern, rates)
     tree, phase = _weather_tree(pattern, stages)
     if air_capacity is None:

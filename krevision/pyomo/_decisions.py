@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,8 +117,6 @@ def as_variables(entry: Any, tree: Topology, node: int) -> list[Any]:
     if hasattr(type(entry), "ctype"):
         if entry.ctype is require("pyomo.environ", "pyomo").Var:
             return list(entry.values()) if entry.is_indexed() else [entry]
-    elif isinstance(entry, Mapping):
-        return as_variables(entry.values(), tree, node)
     elif isinstance(entry, Iterable) and not isinstance(entry, str):
         return [variable for part in entry for variable in as_variables(part, tree, node)]
     raise ArgumentTypeError(

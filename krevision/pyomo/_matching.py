@@ -31,18 +31,19 @@ def matched(tree: Topology, by_node: list[list[Any]]) -> list[list[Any]]:
         else:
             wanted = keys[first]
             own = _renamed(own, wanted)
-        if set(own) == set(wanted):
+        shared = set(own) & set(wanted)
+        if len(shared) == len(own):
             place = dict(zip(own, by_node[node], strict=True))
             result[node] = [place[key] for key in wanted]
-        elif any(key[1] for key in set(own) & set(wanted)):
+        elif any(key[1] and key != other for key, other in zip(own, wanted, strict=True) if key in shared):
             raise ModelError(
                 f"{_both(tree, result, node, first)}, so they cannot be matched by index. Give all nodes of "
                 "a stage the same indices, with the bounds (0, 0) where one does not apply."
             )
-        elif _is_whole(by_node[node]) and _is_whole(by_node[first]):
+        elif any(key[1] for key in shared) or (_is_whole(by_node[node]) and _is_whole(by_node[first])):
             unmatched = unmatched or _both(tree, result, node, first)
     if unmatched:
-        warn(f"{unmatched}. They share no index, so they are matched in order. Give them the same indices.")
+        warn(f"{unmatched}. Their indices differ, so they are matched in order. Give them the same indices.")
     return result
 
 

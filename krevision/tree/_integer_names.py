@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,17 @@ class IntegerNames:
         warn(
             f"{number} is read as a node's number, which is the node named {self._labels[number]!r}."
             f"{self.remedy(number)} If you mean the number, write np.int64({number}), or give a mask."
+        )
+
+
+def warn_if_mask_of_numbers(given: Any, count: int, what: str) -> None:
+    """A column of 0 and 1 from a table is read as the numbers 0 and 1."""
+    if len(given) == count > 2 and all(
+        isinstance(each, numbers.Integral) and each in (0, 1) for each in given
+    ):
+        warn(
+            f"there is a 0 or a 1 for each {what}, but these are read as {what} numbers. For a mask, give "
+            "True and False, as from values == 1."
         )
 
 

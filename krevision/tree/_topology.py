@@ -14,7 +14,7 @@ from krevision._support.arguments import Flags, Floats, Ints, frozen
 from krevision._support.labels import Axis, aligned, indexes_of
 from krevision._support.text_tables import counted
 from krevision.errors import ArgumentTypeError, TreeError
-from krevision.tree._integer_names import IntegerNames, NodeNumber
+from krevision.tree._integer_names import IntegerNames, NodeNumber, warn_if_mask_of_numbers
 
 PROBABILITY_TOLERANCE = 1e-6
 
@@ -154,6 +154,7 @@ class Topology:
             if np.shape(listed) != (len(self),):
                 raise TreeError(f"a mask of nodes needs {len(self)} entries, not shape {np.shape(listed)}.")
             return np.array(listed, dtype=bool)
+        warn_if_mask_of_numbers(listed, len(self), "node")
         mask = np.zeros(len(self), dtype=bool)
         if isinstance(listed, np.ndarray) and listed.dtype.kind in "iu" and listed.size:
             self._number(listed.min())
@@ -163,7 +164,7 @@ class Topology:
                 self._integer_names.check(listed.ravel().tolist())
         else:
             mask[[self._number(node) for node in listed]] = True
-            if self._integer_names.clash and not np.array_equal(mask, self.height == 0):
+            if self._integer_names.clash:
                 self._integer_names.check([node for node in listed if type(node) is int])
         return mask
 
