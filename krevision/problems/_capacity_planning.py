@@ -19,6 +19,8 @@ from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._topology import Topology
 
+_PAPERS_SETUP_COSTS = (60, 120, 180, 240, 300)
+
 
 def capacity_planning(
     tree: ScenarioTree,
@@ -86,11 +88,14 @@ def random_capacity_planning(
     products: int = 10,
     tool_capacity: ArrayLike = 60_000,
     purchase_limit: ArrayLike = 10,
+    setup_costs: ArrayLike = _PAPERS_SETUP_COSTS,
 ) -> Model:
     """The paper's synthetic instance, drawn independently at each node. As there, the root has no tools.
 
     The paper gives no `tool_capacity` (its V) or `purchase_limit` (its U). With all the defaults,
     tools are bought at most nodes, and below the root some demand goes unmet but most does not.
+    Each setup costs one of `setup_costs`, at random. The paper's are too small for a revision limit to
+    matter; with (60, 120, 180, 240, 100_000) it does.
     """
     sizes = (
         as_count(tools, "tools", least=1),
@@ -102,12 +107,21 @@ def random_capacity_planning(
         _amounts(purchase_limit, topology_of(tree), Axis("tool", sizes[0]), "purchase_limit")
         * (tree.stage > 0)[:, None]
     )
-    data = _draw(tree, np.random.default_rng(as_count(seed, "seed")), *sizes)
+    costs = as_floats(setup_costs, "setup_costs", ModelError)
+    if costs.ndim != 1 or not costs.size:
+        raise ModelError(f"setup_costs has shape {costs.shape}. Give a list of the costs to draw from.")
+    _refuse_negative(costs, "setup_costs")
+    data = _draw(tree, np.random.default_rng(as_count(seed, "seed")), *sizes, costs)
     return capacity_planning(tree, **data, tool_capacity=tool_capacity, purchase_limit=limit)
 
 
 def _draw(
-    tree: ScenarioTree, random: np.random.Generator, tools: int, operations: int, products: int
+    tree: ScenarioTree,
+    random: np.random.Generator,
+    tools: int,
+    operations: int,
+    products: int,
+    setup_costs: ArrayLike = _PAPERS_SETUP_COSTS,
 ) -> dict[str, ArrayLike]:
     nodes, stage = len(tree), tree.stage[:, None]
 
@@ -121,7 +135,7 @@ def _draw(
     return {
         "processing_time": random.uniform(1, 10, shape) * required * subsets(shape, 1),
         "demand": 1000 * random.lognormal(1 + 0.5 * stage, 0.5 + 0.1 * stage, (nodes, products)),
-        "setup_cost": 60 * random.integers(1, 6, (nodes, tools)),
+        "setup_cost": np.take(setup_costs, random.integers(0, np.size(setup_costs), (nodes, tools))),
         "unit_cost": 6 * random.integers(1, 6, (nodes, tools)),
         "holding_cost": random.integers(1, 6, (nodes, tools)),
         "shortage_cost": 10,

@@ -93,6 +93,19 @@ def test_the_defaults_buy_at_several_nodes_and_leave_some_shortage():
     assert 0.01 < short / (short + made) < 0.5
 
 
+def test_a_limit_costs_visibly_where_some_setups_are_dear():
+    small = {"tools": 4, "operations": 10, "products": 4, "tool_capacity": 12_000}
+    tree, dear = kr.ScenarioTree.binary(4), (60, 120, 180, 240, 100_000)
+    model = kr.problems.random_capacity_planning(tree, setup_costs=dear, **small)
+    assert model.solve(1, gap=0.005).bound > 1.01 * model.solve(gap=0.005).objective
+
+
+@pytest.mark.parametrize("costs", [5, [], [[1, 2]], [1, -2], [np.nan]])
+def test_bad_setup_costs_are_named(costs):
+    with pytest.raises(ModelError, match="setup_costs"):
+        kr.problems.random_capacity_planning(kr.ScenarioTree.binary(2), setup_costs=costs)
+
+
 DATA = {
     "demand": 6,
     "processing_time": [[[2], [np.inf]], [[0], [1]]],
