@@ -15,6 +15,7 @@ from places import FIXTURES
 
 from krevision.errors import DataWarning, KrevisionError
 from krevision.io import load, read_flights, read_smps, read_tree, save
+from krevision.io.tables._histories import read_histories
 
 FLIGHTS = (
     b"FL_DATE,OP_CARRIER,OP_CARRIER_FL_NUM,ORIGIN,DEST,CRS_ARR_TIME,CRS_ELAPSED_TIME\n"
@@ -22,7 +23,16 @@ FLIGHTS = (
 )
 NODES = b"node,parent,probability,demand\nr,,1,1.5\na,r,25%,2\nb,r,0.75,3\nc,b,1/3,4\nd,b,0.667,5\n"
 PATHS = b"scenario;prob;d_0;d_1;d_2;note\na;0,1;5;10;20;x\nb;0,3;5;10;30;y\nc;0,6;5;1.100,5;;z\n"
+LONG = b"year,month,region,prob,flow\n" + b"".join(
+    b"%d,%s,%s,0.5,%d\n" % (year, month, region, year % len(month + region))
+    for year in (1990, 1991)
+    for month in (b"Dec", b"January")
+    for region in (b"north", b"east")
+)
+COLUMNS = b"date,s1,s2\nprobability,0.25,0.75\nNov-29,$1,$1\nDec-29,2,3\nJan-30,4,5\n"
+MONTHS = b"Flows\nyear,d Dec,d Jan,p Dec,p Jan,note\n1990,1,2,3,4,x\n1991,1,5,3,6,y\n"
 WORDS = [
+    *b"stage scenario year month Total mean t+1 2030-01-01 Q1-30 25:00 Mon d_1".split(),
     *b'-1 0 1 0.5 1e999 1e30 -1e30 9e14 1e-320 nan inf -inf % 1/0 , ; " ( ) * 24:00 99/99/99'.split(),
     *b"ROOT SC BL UP FX MI BV N E".split(),
     *b"RHS RANGES BOUNDS ROWS COLUMNS ENDATA ADD MULTIPLY INDEP 'MARKER' T0 T2 X0 D1 COST node".split(),
@@ -101,11 +111,16 @@ def test_flights_that_are_read_stand_in_the_file(rounds):
 
 
 @ROUNDS
-@pytest.mark.parametrize("clean", [NODES, PATHS], ids=["nodes", "scenarios"])
+@pytest.mark.parametrize(
+    "clean", [NODES, PATHS, LONG, COLUMNS, MONTHS], ids=["nodes", "scenarios", "long", "columns", "months"]
+)
 def test_a_tree_that_is_read_is_whole(clean, rounds):
     accepted = 0
     for seed in range(rounds):
-        result = attempt(read_tree, io.BytesIO(mutated(clean, random.Random(seed))))
+        content = mutated(clean, random.Random(seed))
+        if histories := attempt(read_histories, io.BytesIO(content)):
+            assert np.isnan(histories.values).sum() == len(histories.gaps), seed
+        result = attempt(read_tree, io.BytesIO(content))
         if result is not None:
             accepted += 1
             tree, data = result

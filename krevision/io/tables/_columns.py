@@ -1,106 +1,156 @@
-"""A whole table in memory, whose columns are read as numbers where they hold numbers."""
+"""A whole table in memory, whose cells are read as numbers where they hold numbers."""
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from krevision._support.warning import warn
-from krevision.errors import DataError
+from krevision.errors import DataError, OptionError
 from krevision.io._text import shown
-from krevision.io.tables._numbers import MISSING, readings
-from krevision.io.tables._table import Table
+from krevision.io.tables._numbers import MISSING, Number, currency, readings
+from krevision.io.tables._table import Table, extent
+
+Cells: TypeAlias = NDArray[np.int64]
+"""Cells of a table, each as row * width + column, or -1 where the table has none."""
 
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})")
+_WITH_UNIT = re.compile(r"[-+~<>]?\W?\d[\d.,]* ?[^\W\d_][\w/³²]{0,7}")
 _TRUTH = {"true": "1", "false": "0"}
 
 
+def _readings(cell: str) -> dict[str, float]:
+    return readings(_TRUTH.get(cell.lower(), cell))
+
+
 class Columns:
-    """The cleaned cells of a table's named columns. `lines[i]` is where row i stands in the source."""
+    """The cleaned cells of a table. `lines[i]` is where row i stands in the source."""
 
     def __init__(self, table: Table, names: Sequence[int | None], decimal: str | None) -> None:
         """`names` are the columns that name things, where 1.1 is no evidence of a decimal point."""
+        if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
+            raise OptionError(f"decimal is {decimal!r}. Give '.', ',' or None.")
         self.table = table
-        named = [column for column, heading in enumerate(table.header) if heading]
-        rows = list(table.rows(named))
+        self.width = extent(table.header)
+        self.named = [column for column, heading in enumerate(table.header) if heading]
+        rows = list(table.rows(range(self.width)))
         if not rows:
             raise DataError(f"{table.name} has a header and no rows. Export it again.")
         self.lines = [line for line, _ in rows]
-        self.cells = {column: [table.clean(row[at]) for _, row in rows] for at, column in enumerate(named)}
-        self.others = [column for column in named if column not in names]
-        distinct = set().union(*(self.cells[column] for column in self.others))
-        self._readings = {cell: readings(_TRUTH.get(cell.lower(), cell)) for cell in distinct}
-        self._marks = {mark for found in self._readings.values() if len(found) == 1 for mark in found}
+        self.cells = [[table.clean(row[column]) for _, row in rows] for column in range(self.width)]
+        self.others = [column for column in self.named if column not in names]
+        self._readings = functools.cache(_readings)
+        distinct = {
+            cell for column in self.others for cell in self.cells[column] if not isinstance(cell, Number)
+        }
+        self._marks = {mark for found in map(self._readings, distinct) if len(found) == 1 for mark in found}
         self._forced = decimal is not None
         self._decimal = decimal or (min(self._marks) if len(self._marks) == 1 else None)
+        for column in range(self.named[0], self.width):
+            if not table.header[column] and (cell := next(filter(None, self.cells[column]), "")):
+                warn(
+                    f"{table.name}: column {column + 1} has no heading, so its values, such as "
+                    f"{shown(cell)}, were left out. Name the column if it is needed."
+                )
 
-    def bad_cell(self, row: int, column: int, remedy: str) -> DataError:
-        """The error for a cell that cannot be read."""
-        return self.table.bad_cell(self.lines[row], column, self.cells[column][row], remedy)
+    def of(self, column: int) -> Cells:
+        """The cells of a column."""
+        return np.arange(len(self.lines)) * self.width + column
+
+    def text(self, cell: int) -> str:
+        """What a cell holds."""
+        return "" if cell < 0 else self.cells[cell % self.width][cell // self.width]
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
         return self.table.place(self.lines[row])
 
-    def number(self, row: int, column: int) -> float | None:
+    def place_of(self, cell: int) -> str:
+        """Where a cell is, for a message."""
+        return self.table.place(self.lines[cell // self.width], cell % self.width)
+
+    def bad_cell(self, cell: int, remedy: str) -> DataError:
+        """The error for a cell that cannot be read."""
+        return self.table.bad_cell(self.lines[cell // self.width], cell % self.width, self.text(cell), remedy)
+
+    def is_text(self, text: str) -> bool:
+        """Whether a cell holds neither a number nor a missing value."""
+        return not isinstance(text, Number) and not self._readings(text) and text.lower() not in MISSING
+
+    def number(self, cell: int) -> float | None:
         """The number in a cell, NaN if it is missing, or None if it is text."""
-        cell = self.cells[column][row]
-        found = self._readings[cell]
+        text = self.text(cell)
+        if isinstance(text, Number):
+            return text.value
+        found = self._readings(text)
         if not found:
-            return math.nan if cell.lower() in MISSING else None
+            return math.nan if text.lower() in MISSING else None
         # Where commas separate the fields, one stray "1,2" is too little to turn 1.234 into 1234.
-        point_is_usual = not self._forced and self.table.separator == "," and "," not in cell
+        point_is_usual = not self._forced and self.table.separator == "," and "," not in text
         if self._decimal in found and not (point_is_usual and self._decimal == ","):
             return found[self._decimal]
         if self._forced:
-            raise self.bad_cell(row, column, f"Write it with the decimal mark {self._decimal!r}.")
+            raise self.bad_cell(cell, f"Write it with the decimal mark {self._decimal!r}.")
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if point_is_usual and not self._marks:
+        if (point_is_usual and not self._marks) or (
+            not self._marks and currency(text) in ("$", "£") and "," in text
+        ):
             return found["."]
         raise self.bad_cell(
-            row,
-            column,
+            cell,
             f"That is {found['.']:.15g} or {found[',']:.15g}: say which with decimal='.' or decimal=','.",
         )
 
-    def data(self, columns: Sequence[int]) -> NDArray[Any]:
-        """Columns that belong together, as (rows, columns) floats or, if any holds text, as strings."""
-        rows = range(len(self.lines))
-        texts = [
-            (row, column)
-            for column in columns
-            for row, cell in enumerate(self.cells[column])
-            if not self._readings[cell] and cell.lower() not in MISSING
-        ]
-        if not texts:
-            return np.array([[self.number(row, column) for column in columns] for row in rows], dtype=float)
-        if sum(bool(self._readings[cell]) for column in columns for cell in self.cells[column]) >= len(texts):
-            row, column = texts[0]
+    def data(self, cells: Cells) -> NDArray[Any]:
+        """Cells that belong together, as floats or, if any holds text, as strings."""
+        texts = {cell: self.text(cell) for cell in cells.ravel().tolist()}
+        words = [cell for cell, text in texts.items() if self.is_text(text)]
+        if not words:
+            self._check_one_currency(texts)
+            numbers = [self.number(cell) for cell in cells.ravel().tolist()]
+            return np.array(numbers, dtype=float).reshape(cells.shape)
+        present = sum(text.lower() not in MISSING for text in texts.values())
+        if 2 * len(words) <= present or all(_WITH_UNIT.fullmatch(texts[cell]) for cell in words):
             warn(
-                f"{self.table.place(self.lines[row], column)} is {shown(self.cells[column][row])}, so the "
-                "whole column is kept as text. Correct the cell if it should be a number."
+                f"{self.place_of(words[0])} is {shown(texts[words[0]])}, so the whole column is kept as "
+                "text. Correct the cell if it should be a number; a unit belongs in the heading."
             )
-        return np.array([[self.cells[column][row] for column in columns] for row in rows], dtype=object)
+        return np.array([str(texts[cell]) for cell in cells.ravel().tolist()], dtype=object).reshape(
+            cells.shape
+        )
 
-    def probabilities(self, column: int, optional: int | None = None) -> NDArray[np.float64]:
-        """A column of probabilities: 0.5, 50% or 1/2. In the row `optional`, an empty cell is 1."""
-        in_percent = "%" in self.table.header[column]
-        values = np.empty(len(self.lines))
-        for row, cell in enumerate(self.cells[column]):
-            value = self.number(row, column)
-            if row == optional and value is not None and math.isnan(value):
+    def _check_one_currency(self, texts: dict[int, str]) -> None:
+        signs = {
+            currency(text): text for text in dict.fromkeys(texts.values()) if not isinstance(text, Number)
+        }
+        signs.pop("", None)
+        if len(signs) > 1:
+            one, other, *_ = signs.values()
+            cell = next(cell for cell, text in texts.items() if text == other)
+            raise self.bad_cell(cell, f"Another value is {shown(one)}: give all in one currency.")
+
+    def share(self, cell: int) -> float | None:
+        """`number`, for a cell that may also be a fraction such as 1/2."""
+        match = _FRACTION.fullmatch(self.text(cell))
+        return int(match[1]) / int(match[2]) if match else self.number(cell)
+
+    def probabilities(self, cells: Cells, heading: str, optional: int | None = None) -> NDArray[np.float64]:
+        """Probabilities: 0.5, 50% or 1/2. At the index `optional`, an empty cell is 1."""
+        values = np.empty(len(cells))
+        for at, cell in enumerate(cells.tolist()):
+            value = self.share(cell)
+            if at == optional and value is not None and math.isnan(value):
                 value = 1.0
-            elif match := _FRACTION.fullmatch(cell):
-                value = int(match[1]) / int(match[2])
-            elif value is not None and in_percent and not cell.endswith("%"):
+            elif value is not None and "%" in heading and not re.search("[%/]", self.text(cell)):
                 value /= 100
             if value is None or not 0 <= value <= 1 + 1e-9:
-                raise self.bad_cell(row, column, "Give a probability from 0 to 1, such as 0.5, 50% or 1/2.")
-            values[row] = value
+                raise self.bad_cell(cell, "Give a probability from 0 to 1, such as 0.5, 50% or 1/2.")
+            values[at] = value
         return values

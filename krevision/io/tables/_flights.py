@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from krevision._support.warning import warn
@@ -13,14 +15,16 @@ from krevision.flights import Flights, _as_date
 from krevision.io._text import listed, shown
 from krevision.io.tables._dates import DAY_FIRST, MONTH_FIRST, clock_minutes, date_readings
 from krevision.io.tables._numbers import whole_number
-from krevision.io.tables._table import Table, open_table
+from krevision.io.tables._sources import open_table
+from krevision.io.tables._table import Table, key
 
 # The headings of each field, as table keys, best first.
 _HEADINGS = {
-    "destination": ("dest", "destination"),
-    "arrival": ("crsarrtime",),
-    "elapsed": ("crselapsedtime",),
-    "origin": ("origin",),
+    "destination": ("dest", "destination", "destinationairport", "destairport"),
+    "arrival": ("crsarrtime", "scheduledarrivaltime", "scheduledarrival", "schedarrtime", "crsarrivaltime"),
+    "elapsed": ("crselapsedtime", "scheduledelapsedtime", "schedelapsedtime"),
+    "departure": ("crsdeptime", "scheduleddeparturetime", "scheduleddeparture", "scheddeptime"),
+    "origin": ("origin", "originairport"),
     "carrier": (
         "opuniquecarrier",
         "reportingairline",
@@ -29,6 +33,11 @@ _HEADINGS = {
         "iatacodereportingairline",
         "operatingairline",
         "carrier",
+        "carriercode",
+        "airlinecode",
+        "mktuniquecarrier",
+        "marketingairlinenetwork",
+        "airline",
     ),
     "number": (
         "opcarrierflnum",
@@ -36,6 +45,10 @@ _HEADINGS = {
         "flightnumberoperatingairline",
         "flightnum",
         "flnum",
+        "flightnumber",
+        "flnumber",
+        "mktcarrierflnum",
+        "flightnumbermarketingairline",
     ),
     "date": ("fldate", "flightdate", "date"),
     "year": ("year",),
@@ -49,12 +62,14 @@ _REQUIRED = {
 }
 _DATING = ("date", "year", "month", "day")
 _AIRPORTS_SHOWN = 8
+_TITLE_AIRPORT = re.compile(r"^\W*(?:destination |arrival )?airport\b.*\(([A-Z0-9]{3})\)", re.IGNORECASE)
+_ZERO = re.compile(r"0+([:.,]0+)*")
 
 
 class _Row(NamedTuple):
     line: int
-    day: str
     cells: dict[str, str]
+    day: str = ""
 
 
 def read_flights(
@@ -63,54 +78,88 @@ def read_flights(
     date: datetime.date | str | None = None,
     *,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Flights:
     """Read one day's scheduled arrivals at one airport from a BTS on-time table.
 
     Args:
-        path: a CSV file, the zip that BTS serves, an open file or a pandas DataFrame. It needs the columns
-            DEST, CRS_ARR_TIME and CRS_ELAPSED_TIME, under either of BTS's namings.
+        path: a CSV file, the zip that BTS serves, an .xlsx workbook, an open file or a pandas DataFrame. It
+            needs the columns DEST, CRS_ARR_TIME and CRS_ELAPSED_TIME, under any of BTS's namings, or is
+            BTS's "Detailed Statistics" of one airport's arrivals.
         airport: the code of the destination. It may be left out if the file has only one.
         date: the day of departure, as a `datetime.date` or "YYYY-MM-DD". It may be left out if the file has
             only one.
         encoding: the file's code page, if it is neither Unicode nor Windows-1252.
+        sheet: the name of a workbook's sheet, or its number from 0, if several hold tables.
     """
     if not isinstance(airport, str | None):
         raise ArgumentTypeError(f"airport is {airport!r}. Give a code such as 'SFO', or None.")
     wanted = _as_date(date)
-    with open_table(path, _header_score, encoding) as table:
+    with open_table(path, _header_score, encoding, sheet, stream=True) as table:
         columns = _find_columns(table)
-        airport, rows = _arrivals_at(table, columns, airport)
+        read = _arrivals_at if "destination" in columns else _arrivals_in_report
+        airport, rows = read(table, columns, airport)
+    rows = _with_days(table, columns, rows)
     dated = "date" in columns or {"year", "month", "day"} <= set(columns)
     if dated:
         rows, wanted = _on_one_day(table, rows, wanted, airport)
     else:
         _check_undated(table, rows, wanted)
     flights = _flights(table, columns, rows, airport, wanted)
+    _check_midnights(table, columns, rows, flights)
     _check_repeats(table, rows, flights, dated=dated)
     return flights
 
 
-def _header_score(keys: list[str]) -> int:
-    return sum(not set(headings).isdisjoint(keys) for headings in _HEADINGS.values())
+def _header_score(cells: Sequence[str]) -> int:
+    keys = set(map(key, cells))
+    return sum(not keys.isdisjoint(headings) for headings in _HEADINGS.values())
 
 
 def _find_columns(table: Table) -> dict[str, int]:
     found = {field: table.find(*headings) for field, headings in _HEADINGS.items()}
+    # Kaggle's name for the elapsed time would be a clock time anywhere else.
+    if found["elapsed"] is None and "scheduledarrival" in table.keys:
+        found["elapsed"] = table.find("scheduledtime")
     columns = {field: column for field, column in found.items() if column is not None}
-    if missing := [heading for field, heading in _REQUIRED.items() if field not in columns]:
+    is_report = _airport_in_title(table) or {"originairport", "scheduledarrivaltime"} <= set(table.keys)
+    needed = [field for field in _REQUIRED if field != "destination" or not is_report]
+    if missing := [_REQUIRED[field] for field in needed if field not in columns]:
+        departures = "departure" in columns and "arrival" not in columns
         raise DataError(
             f"{table.name} has no column {' and no column '.join(missing)}; its header is "
-            f"{table.headings()}. Download BTS's on-time table with these fields."
+            f"{table.headings()}. {'These are departures. ' * departures}Download BTS's on-time table with "
+            "these fields, or its detailed statistics of arrivals."
         )
-    unused = ("year", "month", "day") if "date" in columns else ()
-    return {field: column for field, column in columns.items() if field not in unused}
+    return columns
+
+
+def _airport_in_title(table: Table) -> str | None:
+    return next((match[1].upper() for line in table.title if (match := _TITLE_AIRPORT.search(line))), None)
+
+
+def _arrivals_in_report(
+    table: Table, columns: dict[str, int], airport: str | None
+) -> tuple[str | None, list[_Row]]:
+    """A report on one airport names it above the header, and in no column."""
+    own, chosen = _airport_in_title(table), airport and _code(airport)
+    if own and chosen and own != chosen:
+        raise DataError(
+            f"{table.name} has no arrival at {airport!r}: it is a report on {own}. Leave airport out."
+        )
+    rows = [
+        _Row(line, dict(zip(columns, raw, strict=True))) for line, raw in table.rows(list(columns.values()))
+    ]
+    if not rows:
+        raise DataError(f"{table.name} has a header and no flights. Export or download it again.")
+    return own or chosen, rows
 
 
 def _code(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().upper()
 
 
-def _arrivals_at(table: Table, columns: dict[str, int], airport: str | None) -> tuple[str, list[_Row]]:
+def _arrivals_at(table: Table, columns: dict[str, int], airport: str | None) -> tuple[str | None, list[_Row]]:
     chosen = None if airport is None else _code(airport)
     codes: dict[str, str] = {}
     rows = []
@@ -127,9 +176,7 @@ def _arrivals_at(table: Table, columns: dict[str, int], airport: str | None) -> 
                     break
                 table.needle = chosen
         if codes[destination] == chosen:
-            cells = dict(zip(columns, raw, strict=True))
-            day = "-".join(table.clean(cells[field]) for field in _DATING if field in cells)
-            rows.append(_Row(line, day, cells))
+            rows.append(_Row(line, dict(zip(columns, raw, strict=True))))
     airports = sorted(set(codes.values()))[:_AIRPORTS_SHOWN]
     if chosen is None or not airports:
         raise DataError(f"{table.name} has a header and no flights. Export or download it again.")
@@ -140,6 +187,39 @@ def _arrivals_at(table: Table, columns: dict[str, int], airport: str | None) -> 
             f"Choose one, as in airport={airports[0]!r}."
         )
     return chosen, rows
+
+
+def _with_days(table: Table, columns: dict[str, int], rows: list[_Row]) -> list[_Row]:
+    """Give each row its day, as year-month-day where the heading or other columns settle the order."""
+    fields = [field for field in _DATING if field in columns]
+    heading = table.header[columns["date"]].lower() if "date" in columns else ""
+    stated = re.search(r"(?<!y\W)\b(?:(mm?\Wdd?)|dd?\Wmm?)\Wyy", heading)
+    order = stated and (MONTH_FIRST if stated[1] else DAY_FIRST)
+    days: dict[tuple[str, ...], str] = {}
+    told = False
+    for row in rows:
+        raw = tuple(row.cells[field] for field in fields)
+        if raw in days:
+            continue
+        cells = dict(zip(fields, map(table.clean, raw), strict=True))
+        if "date" not in cells:
+            days[raw] = "-".join(str(whole_number(cell, 9999) or cell) for cell in cells.values())
+            continue
+        day = days[raw] = cells.pop("date")
+        readings = date_readings(day)
+        parts = {field: number for field, cell in cells.items() if (number := whole_number(cell, 9999))}
+        fits = {date for date in readings.values() if all(getattr(date, f) == n for f, n in parts.items())}
+        if len(fits) == 1 and parts.keys() - {"year"}:
+            days[raw] = str(min(fits))
+        elif order in readings:
+            days[raw] = str(readings[order])
+        if readings and len(parts) == 3 and not fits and not told:
+            told = True
+            warn(
+                f"{table.place(row.line)}: the date {shown(day)} is not the year, month and day beside it. "
+                "The date is used; delete its column to use the others."
+            )
+    return [row._replace(day=days[tuple(row.cells[field] for field in fields)]) for row in rows]
 
 
 def _check_undated(table: Table, rows: list[_Row], wanted: datetime.date | None) -> None:
@@ -155,8 +235,9 @@ def _check_undated(table: Table, rows: list[_Row], wanted: datetime.date | None)
 
 
 def _on_one_day(
-    table: Table, rows: list[_Row], wanted: datetime.date | None, airport: str
+    table: Table, rows: list[_Row], wanted: datetime.date | None, airport: str | None
 ) -> tuple[list[_Row], datetime.date | None]:
+    airport = airport or "its airport"
     present: dict[str, int] = {}
     for row in rows:
         present.setdefault(row.day, row.line)
@@ -207,10 +288,10 @@ def _calendars(table: Table, days: dict[str, int]) -> list[dict[str, datetime.da
 
 
 def _flights(
-    table: Table, columns: dict[str, int], rows: list[_Row], airport: str, date: datetime.date | None
+    table: Table, columns: dict[str, int], rows: list[_Row], airport: str | None, date: datetime.date | None
 ) -> Flights:
     arrivals, durations, names, origins = [], [], [], []
-    for line, _, raw in rows:
+    for line, raw, _ in rows:
         cells = {field: table.clean(cell) for field, cell in raw.items()}
         arrival, elapsed = clock_minutes(cells["arrival"]), whole_number(cells["elapsed"], 1440)
         if arrival is None:
@@ -232,6 +313,29 @@ def _flights(
         airport=airport,
         date=date,
     )
+
+
+def _check_midnights(table: Table, columns: dict[str, int], rows: list[_Row], flights: Flights) -> None:
+    """BTS writes midnight as 2400. Its old rows have 0 for a time that is unknown."""
+    doubtful = []
+    for row, elapsed in zip(rows, flights.elapsed.tolist(), strict=True):
+        arrival, departure = (table.clean(row.cells.get(field, "")) for field in ("arrival", "departure"))
+        if not _ZERO.fullmatch(arrival):
+            continue
+        if _ZERO.fullmatch(departure):
+            remedy = (
+                "So is the departure, which means that both are unknown. Give the time, or delete such rows."
+            )
+            raise table.bad_cell(row.line, columns["arrival"], arrival, remedy)
+        start = clock_minutes(departure)
+        if start is None or (start + elapsed) % 60:  # time zones are whole hours apart
+            doubtful.append(str(row.line))
+    if doubtful:
+        warn(
+            f"{table.name} has a scheduled arrival of 0 on {table.unit}{'s' * (len(doubtful) > 1)} "
+            f"{listed(doubtful)}, which was read as midnight. In old BTS rows it means unknown: delete "
+            "those, and write midnight as 2400."
+        )
 
 
 def _check_repeats(table: Table, rows: list[_Row], flights: Flights, *, dated: bool) -> None:

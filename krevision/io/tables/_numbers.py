@@ -9,6 +9,27 @@ import unicodedata
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "none", "null"})
 
 
+_CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|BRL|INR|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|kr\\.?|zł|Kč"
+_CURRENCY = re.compile(rf"\s*((?:US|AU|CA|NZ|HK|[ACRS])?\$|[£¥₠-⃀]|(?<![^\W\d])(?:{_CODES})(?![^\W\d]))\s*")
+
+
+class Number(str):
+    """A cell that its source holds as a number, so that no decimal mark is in doubt."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> Number:
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
+
+
+def currency(cell: str) -> str:
+    """The sign or code of the currency in `cell`, if it has one."""
+    match = _CURRENCY.search(cell)
+    return match[1] if match else ""
+
+
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+|\d+)"
     return re.compile(rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,4}})?", re.ASCII)
@@ -25,6 +46,12 @@ def readings(cell: str) -> dict[str, float]:
         cell = "".join(narrow).replace("\u2212", "-")
     if cell.lower() in ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"):
         return dict.fromkeys(_PATTERNS, float(cell))
+    if (match := _CURRENCY.search(cell)) and not (
+        cell[: match.start()].strip("(+-") and cell[match.end() :].strip(")-")
+    ):
+        cell = cell[: match.start()] + cell[match.end() :]
+        if cell == "-":  # the accounting format's zero
+            return dict.fromkeys(_PATTERNS, 0.0)
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
     elif cell.endswith("-"):

@@ -1,25 +1,26 @@
-"""Rows of text from a CSV file as people save them, or from a DataFrame."""
+"""A header and rows of text, whatever they are read from."""
 
 from __future__ import annotations
 
-import csv
-import itertools
+import datetime
+import math
+import numbers
 import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import IO, Any
 
 from krevision._support.warning import warn
 from krevision.errors import DataError
-from krevision.io._text import as_western, listed, name_of, open_text, shown
+from krevision.io._text import as_western, listed, shown
+from krevision.io.tables._numbers import Number, readings
 
-_HEADER_SEARCH_LINES = 100
+HEADER_SEARCH_ROWS = 100
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
+_FOOTNOTE = re.compile(r"\s*((sources?|notes?)\s*:|[#*] )", re.IGNORECASE)
 
-HeaderScore = Callable[[list[str]], int]
-"""How much a row, given as `key`s, looks like the header. 0 is not at all."""
+HeaderScore = Callable[[Sequence[str]], int]
+"""How much a row looks like the header. 0 is not at all."""
 
 
 def key(heading: str) -> str:
@@ -33,8 +34,9 @@ class Table(ABC):
 
     unit: str  # what a row's number counts
 
-    def __init__(self, name: str, header: Sequence[str], separator: str) -> None:
+    def __init__(self, name: str, header: Sequence[str], separator: str, title: Sequence[str]) -> None:
         self.name = name
+        self.title = title  # the lines above the header
         self.separator = separator
         self.needle = ""  # once set, rows without this text in capitals may be passed over, for speed
         self._warned = False
@@ -58,6 +60,8 @@ class Table(ABC):
 
     def clean(self, cell: str) -> str:
         """A cell without padding, and with one spelling for each accent."""
+        if isinstance(cell, Number):
+            return cell
         if cell.isascii() and cell.isprintable():
             return cell.strip()
         text = as_western(cell)
@@ -83,110 +87,41 @@ class Table(ABC):
         return listed([shown(heading) for heading in self.header if heading])
 
 
-@contextmanager
-def open_table(source: Any, score: HeaderScore, encoding: str | None) -> Iterator[Table]:
-    """Open a file or a DataFrame. The header is the row that `score` rates highest."""
-    if hasattr(source, "columns") and hasattr(source, "iloc"):
-        yield _Frame(source)
-    else:
-        with open_text(source, encoding) as file:
-            yield _Csv(file, name_of(source), score)
+def extent(cells: Sequence[str]) -> int:
+    """The length of a row without the empty cells at its end."""
+    return next((at + 1 for at in reversed(range(len(cells))) if cells[at].strip()), 0)
 
 
-class _Csv(Table):
-    unit = "line"
-
-    def __init__(self, file: IO[str], name: str, score: HeaderScore) -> None:
-        top = list(itertools.islice(file, _HEADER_SEARCH_LINES))
-        candidates = [
-            (cells, number, separator)
-            for number, line in enumerate(top, 1)
-            for separator in ",;\t|"
-            if any(map(str.strip, cells := _split(line, separator)))
-        ]
-        if not candidates:
-            raise DataError(f"{name} is empty. Export or download it again.")
-        header, header_line, separator = max(candidates, key=lambda candidate: _rank(candidate[0], score))
-        super().__init__(name, header, separator)
-        self._lines = enumerate(itertools.chain(top[header_line:], file), header_line + 1)
-        self._width = max((column + 1 for column, heading in enumerate(self.header) if heading), default=0)
-        self._row_start: int | None = None  # the first line of the row being parsed
-
-    def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
-        reader = csv.reader(
-            self._needed_lines(), delimiter=self.separator, skipinitialspace=True, strict=True
-        )
-        try:
-            for row in reader:
-                line, self._row_start = self._row_start or 0, None
-                if self._holds_data(row, line):
-                    yield line, [row[column] for column in columns]
-        except csv.Error as error:
-            raise DataError(
-                f"{self.place(self._row_start or 0)} is not valid CSV ({error}). "
-                "Look for a stray quotation mark."
-            ) from None
-
-    def _needed_lines(self) -> Iterator[str]:
-        for number, line in self._lines:
-            if self._row_start is None:
-                if self.needle and self._is_plainly_not_needed(line):
-                    continue
-                self._row_start = number
-            yield line
-
-    def _is_plainly_not_needed(self, line: str) -> bool:
-        whole_row = line.count('"') % 2 == 0 and line.count(self.separator) >= self._width - 1
-        return whole_row and line.isascii() and self.needle not in line.upper()
-
-    def _holds_data(self, row: list[str], line: int) -> bool:
-        width = self._width
-        # The backtick is that of a code fence, in a table copied from a web page.
-        if not any(cell.strip(" \t\xa0\0\x1a`") for cell in row):
-            return False
-        if len(row) < width:
-            remedy = "Complete the line, with a separator for each empty cell, or delete it."
-        elif any(map(str.strip, row[width:])):
-            remedy = f"Name every column, and put quotes around a value that holds {self.separator!r}."
-        else:
-            return True
-        raise DataError(
-            f"{self.place(line)} has {len(row)} field{'s' * (len(row) != 1)} and the header has {width}: "
-            f"{shown(self.separator.join(row))}. {remedy}"
-        )
+def is_footnote(cells: Sequence[str], width: int) -> bool:
+    """Whether a row credits a source or adds a note, and does not reach across the table."""
+    first = next(filter(str.strip, cells), "")
+    return _FOOTNOTE.match(first) is not None and extent(cells) < width
 
 
-def _rank(cells: list[str], score: HeaderScore) -> tuple[int, int]:
-    """If no row has a known heading, the first with several cells is the header."""
-    known, filled = score(list(map(key, cells))), sum(bool(cell.strip()) for cell in cells)
-    return known, filled if known else min(filled, 2)
+def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
+    """How sure the header is, and which of the first rows of a table it is."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    known = [(score(row), count) for row, count in zip(rows, filled, strict=True)]
+    best = max(range(len(rows)), key=known.__getitem__)
+    if known[best][0]:
+        return known[best], best
+    several = [at for at, count in enumerate(filled) if count > 1]
+    if not several:
+        return (0, max(filled)), filled.index(max(filled))
+    # With no known heading it is the first row of several cells, unless that is a title over wider rows.
+    width = extent(rows[several[-1]])
+    wide = next(at for at in several if extent(rows[at]) >= width)
+    return (0, 2), several[0] if any(readings(cell.strip()) for cell in rows[wide]) else wide
 
 
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-class _Frame(Table):
-    unit = "row"
-
-    def __init__(self, frame: Any) -> None:
-        named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-        self._frame = frame.reset_index(named) if named else frame
-        # pandas calls a column with no heading "Unnamed: 0", which would pass for a stage.
-        header = [re.sub(r"^Unnamed: \d+$", "", str(heading)) for heading in self._frame.columns]
-        super().__init__("the DataFrame", header, ",")
-
-    def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
-        cells = zip(*(_texts(self._frame.iloc[:, column]) for column in columns), strict=True)
-        return ((number, row) for number, row in enumerate(cells) if any(map(str.strip, row)))
-
-
-def _texts(series: Any) -> list[str]:
-    """A column as a CSV file would hold it. One missing value makes pandas turn 3 into 3.0."""
-    return [
-        "" if missing else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-        for value, missing in zip(series.tolist(), series.isna().tolist(), strict=True)
-    ]
+def as_cell(value: object) -> str:
+    """A value of a workbook or a DataFrame as a CSV file would hold it."""
+    if value is None or isinstance(value, str | bool):
+        return "" if value is None else str(value)
+    if isinstance(value, numbers.Real):
+        # One missing value makes pandas turn 3 into 3.0.
+        return "" if math.isnan(value) else Number(str(value).removesuffix(".0"), float(value))
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(value).removesuffix(" 00:00:00")

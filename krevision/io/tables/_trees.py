@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krevision._support.warning import warn
-from krevision.errors import DataError, OptionError, TreeError
+from krevision.errors import DataError, TreeError
 from krevision.io._probabilities import EXACT, conditional, last_digit, within_rounding
 from krevision.io._text import listed, shown
 from krevision.io.tables._columns import Columns
+from krevision.io.tables._doubts import check_not_probability, refuse_misnamed_probability
+from krevision.io.tables._headings import NODE, PARENT, PROBABILITY, header_score
+from krevision.io.tables._layouts import arrange
+from krevision.io.tables._merging import merged
 from krevision.io.tables._numbers import MISSING
-from krevision.io.tables._scenario_rows import from_scenario_rows
-from krevision.io.tables._table import Table, open_table
+from krevision.io.tables._sources import open_table
+from krevision.io.tables._table import Table
 from krevision.tree import ScenarioTree
+from krevision.tree._fans import warn_if_fan
+from krevision.tree._scenario_tree import topology_of
 
-_NODE = ("node", "nodeid", "nodename", "id", "name", "label")
-_PARENT = ("parent", "parentid", "parentnode", "parentname", "predecessor", "ancestor")
-_PROBABILITY = ("conditionalprobability", "condprob", "probability", "probabilities", "prob")
-_SCENARIO = ("scenario", "scenarioid", "scenarioname", "name", "id")
 _NO_PARENT = MISSING | {"-1", "0", "root"}
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
@@ -34,56 +36,45 @@ class TreeData(NamedTuple):
     data: dict[str, NDArray[Any]]
 
 
-def read_tree(source: Any, *, encoding: str | None = None, decimal: str | None = None) -> TreeData:
+def read_tree(
+    source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | int | None = None
+) -> TreeData:
     """Read a scenario tree, and the data at its nodes, from a table.
 
-    The table has one row per node, with the columns node, parent and probability, or one row per scenario,
-    with a probability and numbered columns such as demand_0, demand_1. Without probabilities, all siblings
-    or all scenarios are equally likely.
+    The table has one row per node, with the columns node, parent and probability. Or it lists scenarios: one
+    to a row, under headings such as demand_0, demand_1 or Jan, Feb; one to a column; or with a row for each
+    scenario and stage. Without probabilities, all siblings or all scenarios are equally likely.
 
     Args:
-        source: a CSV file, an open file or a pandas DataFrame.
+        source: a CSV file, an .xlsx workbook, an open file or a pandas DataFrame.
         encoding: the file's code page, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", if the table does not show which is its decimal mark.
+        sheet: the name of a workbook's sheet, or its number from 0, if several hold tables.
     """
-    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
-        raise OptionError(f"decimal is {decimal!r}. Give '.', ',' or None.")
-    with open_table(source, _header_score, encoding) as table:
-        parent, probability = table.find(*_PARENT), table.find(*_PROBABILITY)
-        if probability is None:
-            _refuse_misspelt_probability(table)
-        if parent is None and "node" not in table.keys:
-            scenario = table.find(*_SCENARIO)
-            return TreeData(*from_scenario_rows(Columns(table, [scenario], decimal), scenario, probability))
-        node = table.find(*_NODE)
-        if node is None or parent is None:
-            raise DataError(
-                f"{table.name} has no column {'node' if node is None else 'parent'!r}; its header is "
-                f"{table.headings()}. A table with one row per node needs node and parent."
-            )
-        return _from_node_rows(Columns(table, [node, parent], decimal), node, parent, probability)
+    with open_table(source, header_score, encoding, sheet) as table:
+        if table.find(*PARENT) is None and ("node" not in table.keys or "scenario" in table.keys):
+            paths = arrange(table, decimal)
+            result = TreeData(*merged(paths))
+            if paths.historical:  # even a few years are not a fan by design
+                warn_if_fan(topology_of(result.tree), fewest=3)
+                return result
+        else:
+            result = _from_node_rows(table, decimal)
+    warn_if_fan(topology_of(result.tree))
+    return result
 
 
-def _header_score(keys: list[str]) -> int:
-    return sum(not set(names).isdisjoint(keys) for names in (_NODE, _PARENT, _PROBABILITY, _SCENARIO[:3]))
-
-
-def _refuse_misspelt_probability(table: Table) -> None:
-    """Left as data, such a column would silently give equal probabilities."""
-    for heading, key in zip(table.header, table.keys, strict=True):
-        if (
-            "probab" in key
-            or key in ("p", "pr", "probs", "weight", "chance", "likelihood")
-            or difflib.get_close_matches(key, _PROBABILITY[:3], cutoff=0.8)
-        ):
-            raise DataError(
-                f"{table.name} has the column {shown(heading)} and none called 'probability'. Rename it if "
-                "it holds the probabilities, or else add that column."
-            )
-
-
-def _from_node_rows(columns: Columns, node: int, parent: int, probability: int | None) -> TreeData:
-    names = columns.cells[node]
+def _from_node_rows(table: Table, decimal: str | None) -> TreeData:
+    node, parent, probability = table.find(*NODE), table.find(*PARENT), table.find(*PROBABILITY)
+    if probability is None:
+        refuse_misnamed_probability(table.name, table.header)
+    if node is None or parent is None:
+        raise DataError(
+            f"{table.name} has no column {'node' if node is None else 'parent'!r}; its header is "
+            f"{table.headings()}. A table with one row per node needs node and parent."
+        )
+    columns = Columns(table, [node, parent], decimal)
+    names = list(map(str, columns.cells[node]))
     parents = _parents(columns, node, parent)
     chances = None if probability is None else _conditional(columns, probability, names, parents)
     numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
@@ -105,7 +96,9 @@ def _from_node_rows(columns: Columns, node: int, parent: int, probability: int |
         if heading in data:
             raise DataError(f"{columns.table.name} has two columns {shown(heading)}. Rename one of them.")
         if column != probability:
-            data[heading] = columns.data([column])[rows, 0]
+            data[heading] = columns.data(columns.of(column))[rows]
+        if probability is None:
+            check_not_probability(columns, heading, columns.of(column), parents)
     return TreeData(tree, data)
 
 
@@ -114,10 +107,10 @@ def _parents(columns: Columns, node: int, parent: int) -> NDArray[np.int64]:
     rows: dict[str, int] = {}
     for row, name in enumerate(names):
         if not name:
-            raise columns.bad_cell(row, node, "Name the node, or delete the row.")
+            raise columns.bad_cell(columns.of(node)[row], "Name the node, or delete the row.")
         if rows.setdefault(name, row) != row:
             raise columns.bad_cell(
-                row, node, f"So is {unit} {columns.lines[rows[name]]}. Give each node one row."
+                columns.of(node)[row], f"So is {unit} {columns.lines[rows[name]]}. Give each node one row."
             )
     parents = np.empty(len(names), dtype=np.int64)
     for row, name in enumerate(columns.cells[parent]):
@@ -127,7 +120,7 @@ def _parents(columns: Columns, node: int, parent: int) -> NDArray[np.int64]:
         if name not in rows and name.lower() not in _NO_PARENT:
             close = difflib.get_close_matches(name[:100], [other[:100] for other in names[:10_000]], 1)
             hint = f"Did you mean {shown(close[0])}?" if close else "Add its row; the root's parent is empty."
-            raise columns.bad_cell(row, parent, f"No node has that name. {hint}")
+            raise columns.bad_cell(columns.of(parent)[row], f"No node has that name. {hint}")
         parents[row] = -1 if rows.get(name) == row else rows.get(name, -1)
     roots = [f"{shown(names[row])} ({unit} {columns.lines[row]})" for row in np.flatnonzero(parents < 0)]
     if len(roots) != 1:
@@ -142,9 +135,9 @@ def _conditional(
     columns: Columns, column: int, names: list[str], parents: NDArray[np.int64]
 ) -> NDArray[np.float64]:
     root = int(parents.argmin())
-    given = columns.probabilities(column, optional=root)
+    given = columns.probabilities(columns.of(column), columns.table.header[column], optional=root)
     if abs(given[root] - 1) > EXACT:
-        raise columns.bad_cell(root, column, "The root's probability must be 1, or empty.")
+        raise columns.bad_cell(columns.of(column)[root], "The root's probability must be 1, or empty.")
     inner = np.unique(parents[parents >= 0])
     digits = last_digit(given)
     sums, slack = (np.bincount(parents + 1, terms)[inner + 1].astype(float) for terms in (given, digits))

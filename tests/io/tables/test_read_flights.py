@@ -36,6 +36,13 @@ OTHER_NAMING = (
     '2023,2023-03-14,"ZZ","22","BBB","City, ST","XYZ","2400","",310.00,\n'
     '2023,2023-03-14,"YY","333","CCC","Two\nlines","XYZ","1305","1300",45.00,\n'
 )
+REPORT = (
+    "Detailed Statistics Arrivals\nAirport: Town, ST: Town Field (XYZ)\nAirline: Zed Air (ZZ)\n\n"
+    "Carrier Code,Date (MM/DD/YYYY),Flight Number,Origin Airport,Scheduled Arrival Time,"
+    "Scheduled Elapsed Time (Minutes)\n"
+    "ZZ,03/14/2023,0001,AAA,08:15,98\nZZ,03/14/2023,0022,BBB,24:00,310\nYY,03/14/2023,0333,CCC,13:05,45\n"
+    "\n SOURCE: synthetic, for a test\n"
+)
 
 
 def read(content, *args, **options):
@@ -70,6 +77,10 @@ SAVED_AS = {
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,,\n  \n"),
     "title": 'sep=,\n"Arrivals, March\nDate,2023-04-01\n\n' + CLEAN,
     "clock times": CLEAN.replace("0815", "8:15 AM").replace("2400", "12:00 AM").replace("1305", "13:05:00"),
+    "kaggle": "YEAR,MONTH,DAY,AIRLINE,FLIGHT_NUMBER,ORIGIN_AIRPORT,DESTINATION_AIRPORT,SCHEDULED_ARRIVAL,"
+    + "SCHEDULED_TIME\n"
+    + CLEAN.removeprefix(HEADER).replace("-", ","),
+    "detailed statistics": REPORT,
     "bts zip": zipped({"readme.html": "<html>", "On_Time_2023_3.csv": OTHER_NAMING}),
     "zip with documentation": zipped({"Documentation.csv": "a,b", "T_ONTIME.csv": CLEAN}),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -124,6 +135,11 @@ def test_passing_over_other_airports_loses_no_flight_and_no_line_number():
         (CLEAN.replace("ORIGIN", "Dest"), (), "'Dest' and 'DEST'"),
         (CLEAN.replace("CCC,XYZ", "CCC,QQQ"), (), "several airports.*QQQ, XYZ"),
         (CLEAN.replace("CCC,XYZ", "CCC,XYZ."), ("XYZ",), "line 4, column 'DEST' is 'XYZ.'"),
+        (REPORT, ("SFO",), "report on XYZ"),
+        (REPORT.replace("Arrival Time", "Departure Time"), (), "These are departures"),
+        (CLEAN.replace("DEST", "X"), ("XYZ",), "no column DEST"),
+        (CLEAN.replace("CRS_ELAPSED_TIME", "SCHEDULED_TIME"), (), "no column CRS_ELAPSED_TIME"),
+        ('[{"DEST": "XYZ"}]', (), "is JSON"),
         (CLEAN, ("SFO",), "no arrival at 'SFO'.*XYZ"),
         (CLEAN, ("XYZ", "2023-03-15"), "no arrival at XYZ on 2023-03-15.*2023-03-14"),
         (CLEAN, ("XYZ", "3/4/2023"), "year-month-day"),
@@ -166,6 +182,44 @@ def test_a_date_that_reads_both_ways_is_never_guessed_in_silence():
         assert read(on_days("3/4/2023")).date is None
     with pytest.warns(DataWarning, match="day first"):
         assert read(on_days("3/4/2023", "5/4/2023"), date="2023-04-05").names == ("ZZ2",)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "date"),
+    [
+        ("Year,Month,DayofMonth,FlightDate", "2023,3,4,3/4/2023", "2023-03-04"),
+        ("Year,Month,DayofMonth,FlightDate", "2023,4,3,3/4/2023", "2023-04-03"),
+        ("MONTH,FL_DATE", "4,3/4/23", "2023-04-03"),
+        ("Date (MM/DD/YYYY)", "03/04/2023", "2023-03-04"),
+        ("Date (dd/mm/yyyy)", "03/04/2023", "2023-04-03"),
+    ],
+)
+def test_other_columns_or_the_heading_settle_the_order_of_day_and_month(headings, cells, date):
+    assert str(read(on_days(cells).replace("FL_DATE", headings)).date) == date
+
+
+def test_a_date_that_its_neighbours_contradict_is_used_with_a_warning():
+    with pytest.warns(DataWarning, match="line 2.*not the year, month and day"):
+        assert (
+            read(on_days("2023,5,6,2023-03-14").replace("FL_DATE", "YEAR,MONTH,DAY,FL_DATE")).date.day == 14
+        )
+
+
+def test_a_report_that_lost_its_title_takes_the_airport_from_the_caller():
+    bare = REPORT[REPORT.index("Carrier Code") :]
+    assert read(bare, "xyz") == EXPECTED
+    assert read(bare).airport is None
+
+
+@pytest.mark.parametrize("zero", ["0", "0000", "0.0", "00:00"])
+def test_a_time_of_zero_is_midnight_only_if_the_departure_agrees(zero):
+    content = f"Dest,CRSDepTime,CRSArrTime,CRSElapsedTime\nXYZ,800,925,85\nXYZ,{{}},{zero},85\n"
+    assert read(content.format("2135")).arrival.tolist() == [565, 0]
+    with pytest.raises(DataError, match=r"line 3, column 'CRSArrTime'.*unknown"):
+        read(content.format(zero))
+    for doubtful in (content.format("900"), content.format("2135").replace("CRSDepTime", "X")):
+        with pytest.warns(DataWarning, match="arrival of 0 on line 3"):
+            assert read(doubtful).arrival.tolist() == [565, 0]
 
 
 def test_a_repeated_flight_is_kept_with_a_warning_at_the_callers_line():

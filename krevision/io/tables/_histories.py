@@ -1,0 +1,104 @@
+"""A table of histories or scenarios, as one array."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krevision._support.warning import warn
+from krevision.errors import DataError, TreeError
+from krevision.io._probabilities import EXACT, sums_to_one
+from krevision.io.tables._doubts import check_no_summaries, check_not_probability, refuse_misnamed_probability
+from krevision.io.tables._headings import PARENT, header_score
+from krevision.io.tables._layouts import arrange
+from krevision.io.tables._paths import Paths
+from krevision.io.tables._sources import open_table
+
+
+class Gap(NamedTuple):
+    """A missing value: its indices, and where it is in the table, for a message."""
+
+    path: int
+    stage: int
+    quantity: int
+    place: str
+
+
+class Histories(NamedTuple):
+    """Paths of numbers, with their stages in the order of time."""
+
+    values: NDArray[np.float64]  # (paths, stages), or (paths, stages, quantities) if there are several
+    paths: tuple[str, ...]  # their names, or their numbers from 0 if the table has none
+    stages: tuple[str, ...]
+    quantities: tuple[str, ...]
+    probabilities: NDArray[np.float64] | None  # of the paths, if the table has them
+    gaps: tuple[Gap, ...]  # one for each NaN in `values`
+
+
+def read_histories(
+    source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | int | None = None
+) -> Histories:
+    """Read paths in any layout that `read_tree` takes, and neither merge them nor drop any.
+
+    A series of months with dates is cut into years. Columns of no stage, such as a yearly total, and
+    columns that hold only words are left out.
+    """
+    with open_table(source, header_score, encoding, sheet) as table:
+        if table.find(*PARENT) is not None:
+            raise DataError(
+                f"{table.name} has one row per node, so it is a tree. Give whole paths, or use read_tree."
+            )
+        paths = arrange(table, decimal, cut_years=True)
+    columns = paths.columns
+    words = {
+        name: [cell for cell in cells.ravel().tolist() if columns.is_text(columns.text(cell))]
+        for name, cells in paths.cells.items()
+    }
+    filled = {
+        name: sum(map(bool, map(columns.text, cells.ravel().tolist()))) for name, cells in paths.cells.items()
+    }
+    numeric = [name for name in words if not words[name] or len(words[name]) < filled[name]] or list(words)
+    for name in numeric:
+        if words[name]:
+            raise columns.bad_cell(words[name][0], "Give a number, or leave the cell empty.")
+    paths.cells = {name: paths.cells[name] for name in numeric}
+    grids, probabilities = values_of(paths)
+    values = np.stack(list(grids.values()), axis=-1)
+    gaps = tuple(
+        Gap(path, stage, quantity, paths.place_of(numeric[quantity], path, stage))
+        for path, stage, quantity in np.argwhere(np.isnan(values)).tolist()
+    )
+    return Histories(
+        values if len(numeric) > 1 else values[..., 0],
+        tuple(map(str, paths.names or range(len(values)))),
+        tuple(map(str, paths.stages)),
+        tuple(numeric),
+        probabilities,
+        gaps,
+    )
+
+
+def values_of(paths: Paths) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64] | None]:
+    """Each quantity as (paths, stages) floats or strings, and the paths' probabilities if there are any."""
+    columns = paths.columns
+    grids = {name: columns.data(cells) for name, cells in paths.cells.items()}
+    check_no_summaries(paths, list(grids.values()))
+    if paths.probability is None:
+        headings = [columns.table.header[column] for column in columns.others]
+        refuse_misnamed_probability(columns.table.name, [*headings, *paths.extras])
+        for name, cells in paths.extras.items():
+            check_not_probability(columns, name, cells)
+        for name, grid in grids.items():
+            # In long form it would stand in each of a path's rows, or in its first.
+            if len(grids) > 1 and ((grid == grid[:, :1]) | (grid != grid) | (grid == ""))[:, 1:].all():
+                check_not_probability(columns, name, paths.cells[name][:, 0])
+        return grids, None
+    weights = columns.probabilities(paths.probability[1], paths.probability[0])
+    problem = f"{columns.table.name}: the scenarios' probabilities sum to {weights.sum():.8g}, not 1."
+    if not sums_to_one(weights):
+        raise TreeError(f"{problem} Give each whole scenario's probability, and delete any row of totals.")
+    if abs(weights.sum() - 1) > EXACT:
+        warn(f"{problem} They were normalised.")
+    return grids, weights / weights.sum()

@@ -1,0 +1,162 @@
+"""What each column of a table of scenarios or histories is for."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from krevision.io.tables._calendar import Grain
+from krevision.io.tables._columns import Cells, Columns
+from krevision.io.tables._headings import (
+    PATH,
+    PATH_WORD,
+    PROBABILITY,
+    QUANTITY,
+    SCENARIO,
+    SHORT_PATH_WORD,
+    is_summary,
+)
+from krevision.io.tables._stages import GRAINS, Stage, in_order, stages_in, stages_in_headings
+from krevision.io.tables._table import Table
+
+
+def numbered(keys: Sequence[Hashable]) -> tuple[Cells, list[int]]:
+    """A number for each key, in the order in which they appear, and where each first does."""
+    firsts: dict[Hashable, int] = {}
+    for at, name in enumerate(keys):
+        firsts.setdefault(name, at)
+    number = {name: at for at, name in enumerate(firsts)}
+    return np.array([number[name] for name in keys], dtype=np.int64), list(firsts.values())
+
+
+class Roles:
+    """The columns that name paths, give times, or hold values."""
+
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self.table, self.header = table, table.header
+        self.probability, self.scenario = table.find(*PROBABILITY), table.find(*SCENARIO)
+        self.namer = self.scenario  # or a column such as path or run
+        if self.namer is None:
+            self.namer = next((column for column, name in enumerate(table.keys) if name in PATH), None)
+        grains = {column: GRAINS[name] for column, name in enumerate(table.keys) if name in GRAINS}
+        if any("+" in heading for heading in self.header):  # t beside t+1 is a stage's heading
+            grains = {column: grain for column, grain in grains.items() if table.keys[column] != "t"}
+        self.columns = Columns(table, [self.namer, *grains], decimal)
+        self.rows = range(len(self.columns.lines))
+        self.grains = {column: self._grain_of(column, grain) for column, grain in grains.items()}
+        self.times = sorted(self.grains, key=self.grains.__getitem__)  # the longest span first
+        self.counters = [column for column in self.times if grains[column] == Grain.STAGE]
+        self.values = [column for column in self.columns.others if column != self.probability]
+        found = stages_in_headings([self.header[column] for column in self.values])
+        self.staged = {column: stage for column, stage in zip(self.values, found, strict=True) if stage}
+        told = [stage.grain for stage in self.staged.values() if stage.grain]
+        # The span of time that the headings name, if they say.
+        self.heading_grain = max(told) if len(told) > 1 and 2 * len(told) > len(self.staged) else None
+
+    def _grain_of(self, column: int, named: Grain) -> Grain:
+        """A column called period may hold years, and one called date may hold months."""
+        found = stages_in(list(dict.fromkeys(self.columns.cells[column][:50])))
+        grains = Counter(stage.grain for stage in found if stage and stage.grain)
+        return grains.most_common(1)[0][0] if grains and named in (Grain.STAGE, Grain.DAY) else named
+
+    @property
+    def stubs(self) -> list[int]:
+        """The columns that say what a row is: its times, an index with no heading, or the first."""
+        first = self.columns.named[0]
+        if self.times:
+            return self.times
+        if first and any(self.columns.cells[first - 1]) and first != self.namer:
+            return [first - 1]
+        return [first] if first not in (*self.staged, self.probability) else []
+
+    @property
+    def headings_name_paths(self) -> bool:
+        """Whether most headings are such as scenario_1. s1 could be a stage, unless the rows are."""
+        words = (PATH_WORD, SHORT_PATH_WORD) if self.times else (PATH_WORD,)
+        count = sum(any(word.search(stage.quantity) for word in words) for stage in self.staged.values())
+        return count > 1 and 2 * count > len(self.staged) and not self.heading_grain
+
+    def keys(self, columns: Sequence[int], *, fill: bool = False) -> list[str]:
+        """Each row's cells in `columns`. With `fill`, an empty cell repeats the one above, as if merged."""
+        parts = [list(self.columns.cells[column]) for column in columns]
+        for column, cells in zip(columns, parts, strict=True) if fill else ():
+            if not cells[0]:
+                raise self.columns.bad_cell(column, "Fill in the cell, or delete the row.")
+            for row in self.rows[1:]:
+                cells[row] = cells[row] or cells[row - 1]
+        return [" ".join(filter(None, cells)) for cells in zip(*parts, strict=True)]
+
+    def repeats(self, columns: Sequence[int]) -> bool:
+        """Whether `columns` fail to give each row a name of its own."""
+        keys = self.keys(columns)
+        return len(set(filter(None, keys))) < len(keys)
+
+    def alike(self, columns: Sequence[int], row: int = 0) -> bool:
+        """Whether several columns agree in a row, as scenarios do at the root."""
+        return len(columns) > 1 and len({self.columns.cells[column][row] for column in columns}) == 1
+
+    def groups(self, keys: Sequence[Hashable], candidates: list[int]) -> tuple[list[str], list[int]]:
+        """What each row's values are of, where rows share a key, and the columns that say so."""
+        if len(set(keys)) < len(keys):
+            known = [column for column in candidates if self.table.keys[column] in QUANTITY]
+            texts = [
+                column
+                for column in candidates
+                if column not in known and all(map(self.columns.is_text, self.columns.cells[column]))
+            ]
+            for columns in (*([column] for column in known + texts), known, known + texts):
+                groups = self.keys(columns)
+                # Most pairs are present, or the column only happens to tell two copies of a row apart.
+                dense = 1.5 * len(keys) > len(set(keys)) * len(set(groups))
+                if columns and dense and len(set(zip(keys, groups, strict=True))) == len(keys):
+                    return groups, columns
+        return [""] * len(keys), []
+
+    def row_stages(self, times: list[int], rows: Sequence[int], path: Cells) -> tuple[list[Stage], list[int]]:
+        """The stage that each of `rows`, which lie on `path`, has in the columns `times`, and its rank."""
+        levels = [self._level(column, times, rows, path) for column in times]
+        if len(levels) == 1:
+            return levels[0][0], levels[0][1].tolist()
+        ranks = np.unique(np.column_stack([ranks for _, ranks in levels]), axis=0, return_inverse=True)[1]
+        parts = zip(*(stages for stages, _ in levels), strict=True)
+        texts = (" ".join(stage.text for stage in row) for row in parts)
+        return [Stage("", text, {}, None) for text in texts], ranks.ravel().tolist()
+
+    def _level(
+        self, column: int, times: list[int], rows: Sequence[int], path: Cells
+    ) -> tuple[list[Stage], Cells]:
+        labels, cells = self.keys([column], fill=column != times[-1]), self.columns.of(column)
+        # A record that starts in October does not make the years start there: the fullest path tells.
+        order = np.argsort(-np.bincount(path)[path], kind="stable")
+        ordered = np.asarray(rows)[order].tolist()
+        number, firsts = numbered([labels[row] for row in ordered])
+        distinct = [labels[ordered[at]] for at in firsts]
+        for label, at in zip(distinct, firsts, strict=True):
+            if not label or is_summary(label):
+                raise self.columns.bad_cell(cells[ordered[at]], "Name the stage, or delete the row.")
+        found = stages_in(distinct)
+        if all(found):
+            stages = [
+                stage._replace(text=label, grain=stage.grain or self.grains.get(column))
+                for stage, label in zip(filter(None, found), distinct, strict=True)
+            ]
+            if column != times[0] and len(stages[0].readings) == 1:  # below its year, January comes first
+                ranks = np.unique([min(stage.readings.values()) for stage in stages], return_inverse=True)[1]
+            else:
+                ranks = np.array(in_order(stages, self.table.name))
+        else:
+            stages, ranks = [Stage("", label, {}, None) for label in distinct], np.arange(len(distinct))
+            if len(times) == 1:
+                self._check_one_order(cells[ordered], path[order], number)
+        own = number[np.argsort(order)]
+        return [stages[at] for at in own], ranks[own]
+
+    def _check_one_order(self, cells: Cells, path: Cells, ranks: Cells) -> None:
+        latest: dict[int, int] = {}
+        for at in numbered(list(zip(path.tolist(), ranks.tolist(), strict=True)))[1]:
+            if ranks[at] < latest.get(path[at], 0):
+                remedy = "Stages with such names follow the rows. List them in one order, or number them."
+                raise self.columns.bad_cell(cells[at], remedy)
+            latest[path[at]] = ranks[at]

@@ -1,0 +1,172 @@
+"""Tables from a CSV file as people save them, from a workbook or from a DataFrame."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO, Any
+
+from krevision.errors import DataError, OptionError
+from krevision.io._text import Workbook, name_of, open_file, other_format, shown
+from krevision.io.tables._table import (
+    HEADER_SEARCH_ROWS,
+    HeaderScore,
+    Table,
+    as_cell,
+    extent,
+    find_header,
+    is_footnote,
+)
+from krevision.io.tables._workbook import open_sheet
+
+
+@contextmanager
+def open_table(
+    source: Any, score: HeaderScore, encoding: str | None, sheet: str | int | None, *, stream: bool = False
+) -> Iterator[Table]:
+    """Open a file or a DataFrame. The header is the row that `score` rates highest.
+
+    With `stream`, a workbook is not held in memory, and its merged cells are not filled in.
+    """
+    if hasattr(source, "columns") and hasattr(source, "iloc"):
+        _refuse_sheet(sheet, "the DataFrame")
+        yield _Frame(source, score)
+        return
+    with open_file(source, encoding) as file:
+        if isinstance(file, Workbook):
+            with open_sheet(file, name_of(source), score, sheet, stream=stream) as table:
+                yield table
+        else:
+            _refuse_sheet(sheet, name_of(source))
+            yield _Csv(file, name_of(source), score)
+
+
+def _refuse_sheet(sheet: object, name: str) -> None:
+    if sheet is not None:
+        raise OptionError(f"sheet is {sheet!r}, but {name} is not an .xlsx workbook. Leave sheet out.")
+
+
+class _Csv(Table):
+    unit = "line"
+
+    def __init__(self, file: IO[str], name: str, score: HeaderScore) -> None:
+        top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
+        if kind := other_format("".join(top)):
+            raise DataError(
+                f"{name} is {kind}, not a table. Save it as CSV or .xlsx, or pass a DataFrame made from it."
+            )
+        if not any(line.strip() for line in top):
+            raise DataError(f"{name} is empty. Export or download it again.")
+        splits = {separator: [_split(line, separator) for line in top] for separator in ",;\t|"}
+        found = {separator: find_header(rows, score) for separator, rows in splits.items()}
+
+        def merit(separator: str) -> tuple[object, ...]:
+            (rank, at), rows = found[separator], splits[separator]
+            # A comma in a title or in a heading does not make the rows below it agree.
+            agrees = 2 * sum(len(row) == len(rows[at]) for row in rows[at:]) > sum(map(any, rows[at:]))
+            return rank, agrees and any(map(any, rows[at + 1 :])), -at
+
+        separator = max(found, key=merit)
+        at = found[separator][1]
+        super().__init__(name, splits[separator][at], separator, top[:at])
+        self._lines = enumerate(itertools.chain(top[at + 1 :], file), at + 2)
+        self._width = extent(self.header)
+        self._row_start: int | None = None  # the first line of the row being parsed
+
+    def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        reader = csv.reader(
+            self._needed_lines(), delimiter=self.separator, skipinitialspace=True, strict=True
+        )
+        try:
+            for row in reader:
+                line, self._row_start = self._row_start or 0, None
+                if self._holds_data(row, line):
+                    yield line, [row[column] for column in columns]
+        except csv.Error as error:
+            raise DataError(
+                f"{self.place(self._row_start or 0)} is not valid CSV ({error}). "
+                "Look for a stray quotation mark."
+            ) from None
+
+    def _needed_lines(self) -> Iterator[str]:
+        for number, line in self._lines:
+            if self._row_start is None:
+                if self.needle and self._is_plainly_not_needed(line):
+                    continue
+                self._row_start = number
+            yield line
+
+    def _is_plainly_not_needed(self, line: str) -> bool:
+        whole_row = line.count('"') % 2 == 0 and line.count(self.separator) >= self._width - 1
+        return whole_row and line.isascii() and self.needle not in line.upper()
+
+    def _holds_data(self, row: list[str], line: int) -> bool:
+        width = self._width
+        # The backtick is that of a code fence, in a table copied from a web page.
+        if not any(cell.strip(" \t\xa0\0\x1a`") for cell in row):
+            return False
+        if not (len(row) >= width and row[width - 1]) and is_footnote(row, width):
+            return False
+        if len(row) < width:
+            remedy = "Complete the line, with a separator for each empty cell, or delete it."
+        elif any(map(str.strip, row[width:])):
+            remedy = f"Name every column, and put quotes around a value that holds {self.separator!r}."
+        else:
+            return True
+        raise DataError(
+            f"{self.place(line)} has {len(row)} field{'s' * (len(row) != 1)} and the header has {width}: "
+            f"{shown(self.separator.join(row))}. {remedy}"
+        )
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+class _Frame(Table):
+    unit = "row"
+
+    def __init__(self, frame: Any, score: HeaderScore) -> None:
+        index = frame.index
+        levels = [at for at, name in enumerate(index.names) if name is not None and name not in frame.columns]
+        if index.names == [None] and not hasattr(index, "step"):  # a range only counts the rows
+            levels = [0]
+        self._series = [index.get_level_values(at) for at in levels]
+        self._series += [frame.iloc[:, column] for column in range(frame.shape[1])]
+        header = [_heading(name) for name in [*(index.names[at] for at in levels), *frame.columns]]
+        # pandas takes a title for the header, which then stands among the rows.
+        top = [
+            header,
+            *zip(*(_texts(series.array[:HEADER_SEARCH_ROWS]) for series in self._series), strict=True),
+        ]
+        self._first = 0 if score(header) else find_header(top, score)[1]
+        super().__init__(
+            "the DataFrame", top[self._first], ",", [" ".join(row) for row in top[: self._first]]
+        )
+
+    def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        cells = zip(*(_texts(self._series[column].array[self._first :]) for column in columns), strict=True)
+        return (
+            (number, row)
+            for number, row in enumerate(cells, self._first)
+            if any(map(str.strip, row)) and not is_footnote(row, len(row))
+        )
+
+
+def _heading(name: object) -> str:
+    """pandas calls a column with no heading "Unnamed: 0", which would pass for a stage."""
+    parts = map(as_cell, name if isinstance(name, tuple) else [name])
+    return " ".join(part for part in parts if part and not re.fullmatch(r"Unnamed: \d+(_level_\d+)?", part))
+
+
+def _texts(array: Any) -> list[str]:
+    return [
+        "" if missing else as_cell(value)
+        for value, missing in zip(array.tolist(), array.isna().tolist(), strict=True)
+    ]
