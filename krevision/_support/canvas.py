@@ -9,7 +9,7 @@ import numpy as np
 
 from krevision._support.arguments import Floats, as_instance
 from krevision._support.extras import require
-from krevision._support.text_tables import printable
+from krevision._support.text_tables import number, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +42,16 @@ def room(ax: Axes) -> tuple[float, float]:
 
 def plain(label: object, longest: int = 24) -> str:
     """Short, and never read as mathematics."""
-    text = printable(label)
+    text = printable(_rounded(label))
     return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def _rounded(label: object) -> object:
+    if isinstance(label, tuple):
+        return tuple(map(_rounded, label))
+    if isinstance(label, float | np.floating):
+        return float(number(float(label), 6))
+    return label
 
 
 def shades(values: Floats) -> Any:
@@ -63,17 +71,20 @@ def key(label: str, **style: Any) -> Any:
 
 
 def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 4, drop: float = 34) -> None:
-    """`drop` is in points, so that the legend clears the axis label at any figure size."""
+    """In as many of `columns` as fit. `drop` is in points, to clear the axis label at any figure size."""
     shift = matplotlib("transforms").ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=ax.transAxes + shift,
-        ncols=min(columns, len(handles)),
-        frameon=False,
-        fontsize=9,
-    )
+    for across in range(min(columns, len(handles)), 0, -1):
+        legend = ax.legend(
+            handles=handles,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + shift,
+            ncols=across,
+            frameon=False,
+            fontsize=9,
+        )
+        if legend.get_window_extent().width <= ax.get_window_extent().width:
+            break
 
 
 def whole_ticks(axis: Any) -> None:

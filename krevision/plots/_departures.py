@@ -48,7 +48,8 @@ def departures(
     if scenario is None:
         return _board(model.tree, plans, most, ax)
     path = nodes_of(topology_of(model.tree), scenario)
-    return _timeline(model.tree, path, [plan for plan in plans if plan.node in path], ax)
+    heard = [plan for plan in plans if model.tree.path(plan.node)[plan.announced_stage] in path]
+    return _timeline(model.tree, path, heard, ax)
 
 
 def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes | None) -> Axes:
@@ -67,7 +68,7 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
         earlier = [other for other in shown[:column] if other.node in path]
         for row, flight in enumerate(flights):
             minutes, leaves = int(delay[row, column]), plan.departure[flight]
-            gone = leaves < plan.stage
+            gone = leaves < plan.announced_stage
             changed = bool(earlier) and leaves != earlier[-1].departure[flight]
             fill = (1, 1, 1) if gone else shades.to_rgba(minutes)
             edge = REVISED if changed else "none"
@@ -78,7 +79,9 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
             ink = GREY if gone else canvas.ink_on(fill)
             text = f"left {plan.clock(leaves)}" if gone else text
             ax.text(column, row, text, ha="center", va="center", size=size, color=ink, in_layout=False)
-        name = f"Revision at {plan.clock(plan.stage)}" if column else "Initial plan"
+        name = (
+            f"Revision at {plan.clock(plan.announced_stage)}\n{_notice(plan)}" if column else "Initial plan"
+        )
         weather = [f"{_name(state)} {plan.clock(start)}" for state, start, _ in _spells(tree, path)]
         chance = f"chance {percent(plan.probability)}" if column else f"issued {plan.clock(0)}"
         headings.append("\n".join([name, chance, *weather]))
@@ -99,7 +102,11 @@ def _board(tree: ScenarioTree, plans: list[DeparturePlan], most: int, ax: Axes |
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     keys = [
-        key("departure time, + minutes of delay", marker="s", color=BLUE),
+        key(
+            "held: new departure time, +minutes late",
+            marker="s",
+            color=shades.to_rgba(delay.max(initial=0) / 2),
+        ),
         key("changed by the revision", marker="s", mfc="none", mec=REVISED, mew=1.4),
     ]
     canvas.legend_below(ax, keys, drop=2)
@@ -123,16 +130,16 @@ def _timeline(tree: ScenarioTree, path: Ints, plans: list[DeparturePlan], ax: Ax
     earliest = first.earliest[flights]
     for i, (plan, colour) in enumerate(zip(plans, itertools.cycle(_PLAN_COLOURS))):
         # A flight that has left is no part of a later plan.
-        waiting = plan.departure[flights] >= plan.stage
+        waiting = plan.departure[flights] >= plan.announced_stage
         level, leaves = (row - 0.38 + (i + 0.5) * thickness)[waiting], plan.departure[flights][waiting]
         ax.barh(level, leaves - earliest[waiting], 0.9 * thickness, earliest[waiting], color=colour, zorder=3)
         ax.scatter(leaves, level, s=22, marker=">", color=colour, linewidths=0, zorder=4)
-        name = f"revised at {plan.clock(plan.stage)}" if i else "initial plan"
+        name = f"revised at {plan.clock(plan.announced_stage)}, {_notice(plan)}" if i else "initial plan"
         keys.append(
             key(f"{name}: {plan.delay_minutes.sum():,} min of holds", color=colour, linestyle="-", lw=4)
         )
         if i:
-            ax.axvline(plan.stage, color=colour, linestyle="--", linewidth=1.2, zorder=2)
+            ax.axvline(plan.announced_stage, color=colour, linestyle="--", linewidth=1.2, zorder=2)
     final = plans[-1]
     for place, flight in enumerate(flights):
         minutes = final.delay_minutes[flight]
@@ -158,6 +165,10 @@ def _timeline(tree: ScenarioTree, path: Ints, plans: list[DeparturePlan], ax: Ax
         fontsize=11,
     )
     return ax
+
+
+def _notice(plan: DeparturePlan) -> str:
+    return f"{plan.notice_minutes} min of notice" if plan.notice else "no notice"
 
 
 def _held(plans: list[DeparturePlan]) -> Ints:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from krevision._support import canvas
+from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.canvas import INK, REVISED, key, plain
 from krevision._support.text_tables import counted, number, percent
 from krevision.errors import OptionError
 from krevision.plots._arguments import as_component, as_policy
 from krevision.policy import Policy
+from krevision.policy._plans import Plans
 from krevision.policy._policy import plans_of
+from krevision.policy._reports import notice_of
 from krevision.solution import Solution
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._scenarios import Scenario, nodes_of
@@ -22,6 +25,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 36
+
+
+class _Shown(NamedTuple):
+    heading: str
+    stage: int
+    entries: Floats
+    changed: Flags
 
 
 def plans(
@@ -33,25 +43,24 @@ def plans(
 ) -> Axes:
     """The initial plan and each revised plan along a scenario, one below the other, with changes outlined.
 
-    `scenario` is as in `Policy.follow`. `decisions` picks components of a vector; by default all are shown,
-    or those that change most if there are too many.
+    A revised plan begins where it is announced. `scenario` is as in `Policy.follow`. `decisions` picks
+    components of a vector; by default all are shown, or those that change most if there are too many.
     """
     policy = as_policy(policy)
     tree = topology_of(policy.tree)
     path = nodes_of(tree, scenario)
-    published = [tree.root, *path[policy.revised[path]].tolist()]
+    published = _published(plans_of(policy), path)
     chosen = _components(policy, published, decisions)
     # Each plan has a row for each decision, and an empty row to set it apart.
     values = np.full((len(published), len(chosen) + 1, tree.n_stages), np.nan)
     changed = np.zeros(values.shape, dtype=bool)
-    starts = [*tree.stage[published].tolist(), len(path)]
-    for i, node in enumerate(published):
-        plan = plans_of(policy).in_force(node)[:, chosen].T
-        span = slice(starts[i], starts[i] + plan.shape[1])
-        values[i, :-1, span], changed[i, :-1, span] = plan, plans_of(policy).changes(node)[:, chosen].T
+    starts = [*(plan.stage for plan in published), len(path)]
+    for i, plan in enumerate(published):
+        span = slice(plan.stage, plan.stage + len(plan.entries))
+        values[i, :-1, span], changed[i, :-1, span] = plan.entries[:, chosen].T, plan.changed[:, chosen].T
     values, changed = values.reshape(-1, tree.n_stages)[:-1], changed.reshape(-1, tree.n_stages)[:-1]
 
-    ax = canvas.axes(ax, min(max(7.5, 3 + 0.45 * tree.n_stages), 13), min(2 + 0.3 * len(values), 12))
+    ax = canvas.axes(ax, min(max(8.5, 4 + 0.45 * tree.n_stages), 14), min(2 + 0.3 * len(values), 12))
     shades = canvas.shades(values)
     colours = shades.to_rgba(values)
     colours[..., 3] = ~np.isnan(values)
@@ -78,11 +87,9 @@ def plans(
         ax.figure.colorbar(shades, ax=ax, label="decision")
 
     ticks = {}
-    for i, node in enumerate(published):
-        label = "" if tree.labels is None else f" ({plain(tree.labels[node], 14)})"
-        heading = f"revised at stage {starts[i]}{label}" if i else "initial plan"
+    for i, plan in enumerate(published):
         for j, component in enumerate(chosen):
-            parts = [heading] * (j == 0) + [plain(policy.names[component])] * (len(policy.names) > 1)
+            parts = [plan.heading] * (j == 0) + [plain(policy.names[component])] * (len(policy.names) > 1)
             ticks[i * (len(chosen) + 1) + j] = ":   ".join(parts)
     every = int(np.ceil(9 * len(ticks) / height))
     ax.set_yticks(list(ticks)[::every], list(ticks.values())[::every], fontsize=9)
@@ -104,11 +111,22 @@ def plans(
     return ax
 
 
+def _published(plans: Plans, path: Ints) -> list[_Shown]:
+    tree, first = plans.tree, plans.initial
+    shown = [_Shown("initial plan", 0, first, np.zeros(first.shape, dtype=bool))]
+    for revising in plans.announced_on(path):
+        node = int(plans.announced_at[revising])
+        label = "" if tree.labels is None else f" ({plain(tree.labels[node], 14)})"
+        heading = f"revised at stage {tree.stage[node]}{label}, {notice_of(int(plans.notice[revising]))}"
+        shown.append(_Shown(heading, int(tree.stage[node]), *plans.as_announced(revising, node)))
+    return shown
+
+
 def _components(
-    policy: Policy, published: list[int], decisions: Iterable[str | int] | str | int | None
+    policy: Policy, published: list[_Shown], decisions: Iterable[str | int] | str | int | None
 ) -> list[int]:
     if decisions is None:
-        changes = np.sum([plans_of(policy).changes(node).sum(axis=0) for node in published], axis=0)
+        changes = np.sum([plan.changed.sum(axis=0) for plan in published], axis=0)
         chosen = sorted(np.argsort(-changes, kind="stable")[: max(1, _MOST_ROWS // len(published))].tolist())
     else:
         listed = (

@@ -13,7 +13,9 @@ from krevision._support.text_tables import counted, number
 from krevision.errors import OptionError
 from krevision.plots._arguments import as_component, as_policy
 from krevision.policy import Policy
+from krevision.policy._plans import Plans
 from krevision.policy._policy import plans_of
+from krevision.policy._reports import notice_of
 from krevision.policy._revisability import Subtree, min_revisions, separate
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
@@ -25,15 +27,16 @@ if TYPE_CHECKING:
 
 _MOST_KEYS = 5
 _MOST_SPELLED = 4
+_DOTTED = (0, (1, 1))
 
 
 def tree(
     shown: ScenarioTree | Policy | Solution, *, decision: str | int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A tree, with a policy's decisions as shades and a ring on each node where its plan is revised.
+    """A tree, with a policy's decisions as shades and a ring on each node where a revision is announced.
 
-    A vector is shaded by its sum, or by the one component that `decision` names. Labels and values are
-    written out where there is room.
+    A dotted ring marks where it takes effect, if that is later. A vector is shaded by its sum, or by the one
+    component that `decision` names. Labels, values and notice are written out where there is room.
     """
     policy = None if isinstance(shown, ScenarioTree) else as_policy(shown)
     if policy is None and decision is not None:
@@ -58,20 +61,46 @@ def tree(
     keys = _shade(
         ax, points, size, grid, plain(names[0]) if len(names) == 1 else f"sum of {len(names)} decisions"
     )
-    revised = policy.revised
-    _edges(ax, shape, points, revised, color=REVISED, linewidth=1.8 if roomy else 1)
-    ring = np.clip(size[revised] * 0.16, 0.7, 2)
-    _dots(ax, points[revised], s=(size[revised] + 2.5 * ring) ** 2, fc="none", ec=REVISED, lw=ring, zorder=4)
+    plans = plans_of(policy)
+    keys += _revisions(ax, plans, points, size, roomy)
     if roomy:
-        _caption(ax, shape, points, list(map(_spelled, grid)), across)
-    keys.append(key("plan revised", marker="o", mfc="none", mec=REVISED, mew=2))
+        values = list(map(_spelled, grid))
+        for node in np.flatnonzero(plans.revised & (plans.notice > 0)):
+            values[plans.announced_at[node]] += f"\nnotice {plans.notice[node]}"
+        _caption(ax, shape, points, values, across)
     canvas.legend_below(ax, keys)
     ax.set_title(
         f"At most {counted(policy.max_revisions, 'revision')} in a scenario, "
-        f"{policy.expected_revisions:.3g} expected",
+        f"{policy.expected_revisions:.3g} expected{_range_of_notice(plans)}",
         loc="left",
     )
     return ax
+
+
+def _revisions(ax: Axes, plans: Plans, points: Floats, size: Floats, roomy: bool) -> list[Any]:
+    """Mark the way from each announcement to its revising node. Returns the legend's entries."""
+    shape, revised = plans.tree, plans.revised
+    announced = shape.select(plans.announced_at[revised])
+    waiting = shape.path_sum(announced) - shape.path_sum(revised) > 0
+    _edges(
+        ax, shape, points, (waiting | revised) & (shape.parent >= 0), color=REVISED, lw=1.8 if roomy else 1
+    )
+    ring = np.clip(size * 0.16, 0.7, 2)
+    keys = [key("revision announced", marker="o", mfc="none", mec=REVISED, mew=2)]
+    if waiting.any():
+        keys.append(ax.scatter([], [], s=80, fc="none", ec=REVISED, lw=2, ls=_DOTTED, label="takes effect"))
+    for nodes, line in ((announced, "-"), (revised, _DOTTED)):
+        area = (size + 2.5 * ring)[nodes] ** 2
+        _dots(ax, points[nodes], s=area, fc="none", ec=REVISED, lw=ring[nodes], ls=line, zorder=4)
+    return keys
+
+
+def _range_of_notice(plans: Plans) -> str:
+    notice = plans.notice[plans.revised]
+    if not notice.size:
+        return ""
+    least = f"{notice.min()} to " if notice.min() < notice.max() else ""
+    return f", with {least}{notice_of(int(notice.max()))}"
 
 
 def subtree(policy: Policy | Solution, revisions: int | None = None, *, ax: Axes | None = None) -> Axes:

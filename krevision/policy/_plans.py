@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,6 @@ from krevision.policy._published import Published, Rules, entry_places, from_sou
 from krevision.tree._topology import Topology
 
 _NO_LIMIT = -1
-
-
-class Announcement(NamedTuple):
-    """Where a revision can first be made known, and how many stages before its first change that is."""
-
-    node: int
-    notice: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +93,6 @@ class Plans:
         """The entries of the plan in force that this node has changed."""
         return np.asarray(self._changed[self._rows(node)] & self.published.revised[node])
 
-    def announcement(self, node: int) -> Announcement:
-        """Of the revision at this node."""
-        announced = int(self.announced_at[node])
-        wait = int(self.changes(node).any(axis=1).argmax())
-        return Announcement(announced, int(self.tree.stage[node] - self.tree.stage[announced]) + wait)
-
     def announced_on(self, path: Ints) -> list[int]:
         """The revising nodes whose revisions are announced on a path from the root, in order."""
         revising = np.flatnonzero(self.revised)
@@ -135,6 +121,22 @@ class Plans:
         open_places = np.append(np.flatnonzero(may[tree.order]), len(tree))
         first_open = open_places[np.searchsorted(open_places, earliest)]
         return np.asarray(tree.order[np.minimum(first_open, tree.position)])
+
+    @cached_property
+    def notice(self) -> Ints:
+        """For each revising node, the stages from its announcement to its first change."""
+        tree, changed = self.tree, self._changed.any(axis=1)
+        node, ahead = (each[changed] for each in entry_places(tree, self.revised))
+        changing, first = np.unique(node, return_index=True)
+        notice = tree.stage - tree.stage[self.announced_at]
+        notice[changing] += ahead[first]
+        return np.asarray(notice)
+
+    @property
+    def initial(self) -> Floats:
+        """The plan before any revision, with NaN where there is no entry."""
+        root = self.tree.root
+        return self.replaced(root) if self.revised[root] else self.in_force(root)
 
     def _where_present(self, values: Floats, stages: Ints) -> Floats:
         return np.where(True if self.present is None else self.present[stages], values, np.nan)

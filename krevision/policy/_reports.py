@@ -94,7 +94,7 @@ def explain(plans: Plans) -> Report:
     tree, names, revised = plans.tree, plans.names, _in_order_of_news(plans)
     _require_room(int(tree.height[revised].sum() + len(revised)) * len(names), "follow one scenario")
     ordinal = tree.path_sum(plans.revised).astype(int)
-    first = plans.replaced(tree.root) if plans.revised[tree.root] else plans.in_force(tree.root)
+    first = plans.initial
     sections = [_Section(_summary(plans, revised)), _initial(names, first)]
     rows: list[tuple[Any, ...]] = [
         (0, *_place(tree, tree.root), names[j], stage, None, _value(first[stage, j]))
@@ -108,7 +108,7 @@ def explain(plans: Plans) -> Report:
             for i, j in np.argwhere(plans.changes(node)).tolist()
         ]
         rows += [(*where, name, due, _value(old), _value(new)) for name, due, old, new in changes]
-        announced, notice = plans.announcement(node)
+        announced, notice = int(plans.announced_at[node]), int(plans.notice[node])
         sections.append(
             _Section(
                 f"Revision {ordinal[node]} at {_whereabouts(tree, announced)}, stage "
@@ -127,7 +127,7 @@ def announcements(plans: Plans) -> Report:
     ordinal = tree.path_sum(plans.revised).astype(int)
     rows, lines = [], []
     for node in revised:
-        announced, notice = plans.announcement(node)
+        announced, notice = int(plans.announced_at[node]), int(plans.notice[node])
         stage = int(tree.stage[announced])
         rows.append((int(ordinal[node]), *_place(tree, announced), stage + notice, notice, node))
         where, chance = _whereabouts(tree, announced), percent(tree.probability[node])
@@ -170,7 +170,7 @@ def _as_announced(plans: Plans, path: Ints, budget: int) -> list[_Section]:
     for stage, node in enumerate(path.tolist()):
         if node in news:
             publisher, left = news[node], left - 1
-            notice = notice_of(plans.announcement(publisher).notice)
+            notice = notice_of(int(plans.notice[publisher]))
             notes.append(f"The revision at stage {stage} gives {notice}.")
         plan, changed = plans.as_announced(publisher, node)
         label = _label(tree, node)

@@ -115,7 +115,7 @@ class GroundHolding(Model):
             gone = ready - np.vstack([held[tree.path(node)[:-1]], planned])
             departure = (gone[:, schedule.pool] <= place_in_pool).sum(axis=0)
             where = node, int(tree.stage[node]), float(tree.probability[node]), str((tree.labels or ())[node])
-            announced, notice = published.announcement(node)
+            announced, notice = published.announced_at[node], int(published.notice[node])
             flights = schedule.start, schedule.names, schedule.earliest.copy(), departure
             plans.append(
                 DeparturePlan(*where, *flights, notice, int(tree.stage[node] - tree.stage[announced]))

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from contracts import under_contract
 from oracles import embedded_subtrees, fewest_revisions, lopsided_tree
 
 import krevision as kr
@@ -39,6 +40,39 @@ def test_the_tree_rings_exactly_the_revised_nodes_at_any_size():
         assert ax.collections[-1].get_offsets()[:, 0].tolist() == policy.tree.stage[policy.revised].tolist()
         assert bool(texts(ax)) == (policy is POLICY)
     assert "dry" in texts(kr.plots.tree(TREE))
+
+
+# The news comes at stage 1, and matters at stage 3.
+LATE = kr.Policy(kr.ScenarioTree([-1, 0, 0, 1, 2, 3, 4], [1, 0.8, 0.2, 1, 1, 1, 1]), [1, 1, 1, 0, 0, 0, 5])
+
+
+def test_plots_announce_a_revision_at_its_fork_with_its_notice():
+    ax = kr.plots.tree(LATE)
+    assert [each.get_offsets()[:, 0].tolist() for each in ax.collections[-2:]] == [[1], [3]]
+    assert "1\nnotice 2" in texts(ax) and "with 2 stages of notice" in ax.get_title("left")
+    for scenario in (6, 2):
+        ax = kr.plots.plans(LATE, scenario)
+        assert ax.get_yticklabels()[1].get_text() == "revised at stage 1, 2 stages of notice"
+        assert texts(ax) == ["1", "1", "0", "0", "1", "0", "5"]
+
+
+def test_plans_that_were_given_are_drawn():
+    solution = under_contract()
+    assert texts(kr.plots.plans(solution, 5)) == list("423" + "4635" + "639")
+    assert "with 1 to 2 stages of notice" in kr.plots.tree(solution).get_title("left")
+
+
+def test_a_long_legend_stays_in_the_figure():
+    tree = kr.ScenarioTree.binary(4)
+    ax = kr.plots.tree(kr.Policy(tree, np.arange(12) < 5 + np.arange(len(tree))[:, None] % 5))
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= ax.figure.bbox.x1 and box.y0 >= 0
+
+
+def test_labels_that_are_floats_are_rounded():
+    tree = kr.ScenarioTree([-1, 0, 0], labels=[2.0, 100 / 3, (1, 200 / 3)])
+    assert {"2.0", "33.3333", "(1, 66.6667)"} <= set(texts(kr.plots.tree(tree)))
 
 
 def test_plans_are_written_out_with_their_changes_outlined():
@@ -89,7 +123,9 @@ def test_departures_show_every_held_flight_with_its_clock_time():
     assert len(ax.get_xticks()) == 2
     ax = kr.plots.departures(model, solution, revisions[0].node)
     assert {"instrument", "I"} & set(texts(ax))
-    assert f"revised at {first.clock(revisions[0].stage)}" in ax.get_legend().get_texts()[1].get_text()
+    assert (
+        f"revised at {first.clock(revisions[0].announced_stage)}" in ax.get_legend().get_texts()[1].get_text()
+    )
 
 
 def test_a_day_with_no_holds_says_so():

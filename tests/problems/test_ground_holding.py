@@ -64,6 +64,8 @@ def test_flying_the_published_departures_costs_the_objective(pooled):
     plans = {plan.node: plan for plan in model.departure_plans(solution)}
     assert set(plans) == {tree.root, *np.flatnonzero(solution.policy.revised)}
     assert len(plans) > 1
+    for _, _, _, stage, _, _, notice, node in solution.policy.announcements().rows:
+        assert (plans[node].announced_stage, plans[node].notice_minutes) == (stage, 15 * notice)
     duration = dict(zip(flights.names, np.maximum(1, np.floor(flights.elapsed / 15 + 0.5)), strict=True))
     exempt = [
         (a - 420) // 15
