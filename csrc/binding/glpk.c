@@ -68,15 +68,25 @@ static void run(kr_call *call, const kr_program *program, const kr_glpk_options 
     kr_check(call, error);
 }
 
+static bool read_tuning(kr_call *call, PyObject *given, kr_glpk_tuning *tuning)
+{
+    const int32_t *v = kr_input(call, given, "tuning", NPY_INT32, sizeof *tuning / sizeof(int), NULL);
+    if (v)
+        *tuning = (kr_glpk_tuning){v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9], v[10]};
+    return v != NULL;
+}
+
 static PyObject *glpk_solve(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     PyObject *columns[4], *rows = NULL, *start = NULL, *point = NULL, *duals = NULL, *basis = NULL;
+    PyObject *tuned = NULL;
+    kr_glpk_tuning tuning = {0};
     double offset = 0;
     listener l = {0};
     kr_glpk_options options = {0};
-    if (!PyArg_ParseTuple(arguments, "OOOOOddddOO&OOO", &columns[0], &columns[1], &columns[2], &columns[3],
+    if (!PyArg_ParseTuple(arguments, "OOOOOddddOO&OOO|O", &columns[0], &columns[1], &columns[2], &columns[3],
                           &rows, &offset, &options.seconds, &options.gap, &options.integer_tolerance, &start,
-                          kr_as_stop, &options.stop, &l.lazy, &l.improved, &l.progress))
+                          kr_as_stop, &options.stop, &l.lazy, &l.improved, &l.progress, &tuned))
         return NULL;
     options.callbacks = (kr_callbacks){&l, l.lazy == Py_None ? NULL : on_lazy, on_improved, on_progress};
     kr_call call = {0};
@@ -85,6 +95,8 @@ static PyObject *glpk_solve(PyObject *Py_UNUSED(module), PyObject *arguments)
     npy_intp n_statuses = l.n_columns + program.rows.count;
     if (start != Py_None)
         options.basis = kr_input(&call, start, "basis", NPY_INT32, n_statuses, NULL);
+    if (tuned && read_tuning(&call, tuned, &tuning))
+        options.tuning = &tuning;
     kr_glpk_result result = {.x = kr_output(&call, NPY_DOUBLE, l.n_columns, &point)};
     result.duals = kr_output(&call, NPY_DOUBLE, program.rows.count, &duals);
     result.basis = kr_output(&call, NPY_INT32, n_statuses, &basis);

@@ -35,13 +35,14 @@ static bool must_stop(const solve *s)
     return s->error || *s->options->stop || milliseconds_left(s) == 0;
 }
 
-/* Silences GLPK, and keeps the first line of a fatal error. */
+/* Silences GLPK unless its log is wanted, and keeps the first line of a fatal error. */
 static int capture_output(void *info, const char *text)
 {
     kr_glpk_result *result = ((solve *)info)->result;
+    const kr_glpk_tuning *tuning = ((solve *)info)->options->tuning;
     if (glp_at_error() && !result->message[0])
         (void)snprintf(result->message, sizeof result->message, "%.*s", (int)strcspn(text, "\n"), text);
-    return 1;
+    return !tuning || tuning->msg_lev < GLP_MSG_ON;
 }
 
 /* GLPK aborts the process if this returns. */
@@ -143,6 +144,10 @@ static kr_outcome solve_relaxation(solve *s)
     glp_init_smcp(&settings);
     settings.msg_lev = GLP_MSG_OFF;
     settings.meth = GLP_DUALP;
+    if (s->options->tuning) {
+        settings.msg_lev = s->options->tuning->msg_lev;
+        settings.meth = s->options->tuning->meth;
+    }
     int slice = SLICE_MS;
     while (!must_stop(s)) {
         int iterations = glp_get_it_cnt(s->lp);
@@ -229,6 +234,20 @@ static void on_event(glp_tree *tree, void *info)
         glp_ios_terminate(tree);
 }
 
+static void tune(glp_iocp *settings, const kr_glpk_tuning *tuning)
+{
+    settings->msg_lev = tuning->msg_lev;
+    settings->br_tech = tuning->br_tech;
+    settings->bt_tech = tuning->bt_tech;
+    settings->pp_tech = tuning->pp_tech;
+    settings->mir_cuts = tuning->mir_cuts;
+    settings->gmi_cuts = tuning->gmi_cuts;
+    settings->cov_cuts = tuning->cov_cuts;
+    settings->clq_cuts = tuning->clq_cuts;
+    settings->sr_heur = tuning->sr_heur;
+    settings->fp_heur = tuning->fp_heur;
+}
+
 static kr_outcome branch_and_bound(solve *s)
 {
     glp_iocp settings;
@@ -239,9 +258,12 @@ static kr_outcome branch_and_bound(solve *s)
     settings.tm_lim = milliseconds_left(s);
     settings.mip_gap = s->options->gap;
     settings.tol_int = s->options->integer_tolerance;
-    /* The rounding heuristic skips lazy rows and would report a wrong optimum. Presolve stays off because
-     * it renumbers the columns under the callback, and pseudocosts because they ignore the time limit. */
-    settings.sr_heur = s->options->callbacks.lazy ? GLP_OFF : GLP_ON;
+    if (s->options->tuning)
+        tune(&settings, s->options->tuning);
+    /* The heuristics skip lazy rows and would report a wrong optimum. Presolve stays off because it
+     * renumbers the columns under the callback. */
+    if (s->options->callbacks.lazy)
+        settings.sr_heur = settings.fp_heur = GLP_OFF;
     int code = glp_intopt(s->lp, &settings), status = glp_mip_status(s->lp);
 
     kr_glpk_result *result = s->result;

@@ -16,9 +16,15 @@ typedef struct {
     bool (*progress)(void *context, double bound, int64_t nodes, const double **offered);
 } kr_callbacks;
 
+/* The fields of GLPK's control parameters that a user may set. GLPK itself rejects a value out of range. */
+typedef struct {
+    int msg_lev, meth, br_tech, bt_tech, pp_tech, mir_cuts, gmi_cuts, cov_cuts, clq_cuts, sr_heur, fp_heur;
+} kr_glpk_tuning;
+
 typedef struct {
     double seconds, gap, integer_tolerance;
-    const int32_t *basis; /* NULL, or where to start: a `basis` of an earlier result */
+    const int32_t *basis;         /* NULL, or where to start: a `basis` of an earlier result */
+    const kr_glpk_tuning *tuning; /* NULL for the defaults */
     kr_stop stop;
     kr_callbacks callbacks;
 } kr_glpk_options;

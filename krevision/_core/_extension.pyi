@@ -88,6 +88,7 @@ def glpk_solve(
     lazy: Callable[[_Floats], _Rows | None] | None,
     improved: Callable[[_Floats], object],
     progress: Callable[[float, int], _Floats | None],
+    tuning: _Ints = ...,
     /,
 ) -> tuple[int, _Floats | None, float, int, _Floats, _Ints, int]:
     """Outcome, point, bound, nodes; and the relaxation's duals, basis (0 if none) and iterations."""

@@ -13,7 +13,7 @@ from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
 from krevision.engine._supervisor import stoppable
-from krevision.errors import OptionError, SolverError, TooLargeError
+from krevision.errors import OptionError, SolverError
 from krevision.program._formulations import is_binary
 from krevision.program._problem import Limit, Problem
 from krevision.solvers._conditioned import run
@@ -39,14 +39,7 @@ def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:
 
 
 def solve_automatically(search: Search) -> None:
-    try:
-        first_that_works(search, [_by_the_rule, _plainly])
-    except (SolverError, TooLargeError) as error:
-        if not search.best:
-            raise
-        search.message = (
-            f"No method could finish, so this is the best policy found. The first to fail said: {error}"
-        )
+    first_that_works(search, [_by_the_rule, _plainly])
 
 
 def _plainly(search: Search) -> None:

@@ -29,7 +29,7 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
         method=search.method,
         solver="none" if search.method == "dp" else search.solver.name,
         nodes=int(search.nodes),
-        message=search.message or _explain(status, best),
+        message=search.message or _explain(status, best, bool(search.solver.options)),
         revisions=request.revisions,
         adaptive_stages=_adaptive_stages(request, best),
         policies=_policies(request, best) if best else {},
@@ -39,7 +39,8 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
     )
 
 
-def _explain(status: Status, best: Incumbent | None) -> str:
+def _explain(status: Status, best: Incumbent | None, has_options: bool) -> str:
+    limit = "The time limit, or a limit in solver_options," if has_options else "The time limit"
     found = (
         "this is the best policy found"
         if best
@@ -47,7 +48,7 @@ def _explain(status: Status, best: Incumbent | None) -> str:
     )
     return {
         "optimal": "",
-        "time_limit": f"The time limit was reached; {found}.",
+        "time_limit": f"{limit} was reached; {found}.",
         "interrupted": f"The solve was interrupted; {found}.",
         "infeasible": "The model is infeasible.",
         "unbounded": "The objective is unbounded; look for a missing bound or constraint.",

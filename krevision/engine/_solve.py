@@ -21,7 +21,7 @@ from krevision.engine._start import complete, prepare
 from krevision.engine._supervisor import supervise
 from krevision.engine._supplied_bounds import warn_at_supplied_bounds
 from krevision.engine._watch import Watch
-from krevision.errors import Interrupted, OptionError
+from krevision.errors import Interrupted, OptionError, SolverError, TooLargeError
 from krevision.program._milp import Milp
 from krevision.program._problem import Problem
 from krevision.solution import Progress, Solution
@@ -66,7 +66,7 @@ def solve(
         with closing(solver):
             if completion and not search.best:
                 complete(search, completion)
-            request.strategy(search)
+            _carry_out(request, search)
         if search.verdict == "infeasible":
             search.message = _why_infeasible(request, search, watch.seconds)
 
@@ -86,6 +86,18 @@ def solve(
     if search.best and not search.verdict and request.unrestricted is None:
         warn_at_supplied_bounds(problem, search.best.x)
     return solution
+
+
+def _carry_out(request: Request, search: Search) -> None:
+    """A user who named the method is told of its failure. Any other keeps the policy."""
+    try:
+        request.strategy(search)
+    except (SolverError, TooLargeError) as error:
+        if not search.best or request.method not in ("auto", "direct", "partially-adaptive"):
+            raise
+        search.message = (
+            f"No method could finish, so this is the best policy found. The first to fail said: {error}"
+        )
 
 
 def _begin(search: Search, request: Request, start: object, earlier: Groundwork) -> Milp | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numbers
 import threading
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,14 +12,26 @@ from typing import Any, Literal
 import numpy as np
 
 from krevision import _core
-from krevision._support.arguments import Floats, Ints
-from krevision.errors import SolverError
+from krevision._support.arguments import Floats, Ints, as_choice
+from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Job, Outcome
 from krevision.solvers._loaded import LoadedProgram
 
 LAZY_ROWS = True
 RESERVED = {"tm_lim": "time_limit", "mip_gap": "gap"}
+
+# The default and the allowed values of each option, in the order of `kr_glpk_tuning`.
+_OPTIONS = {
+    "msg_lev": (0, range(4)),
+    "meth": (2, range(1, 4)),
+    "br_tech": (4, range(1, 5)),  # not 5: pseudocosts ignore the time limit for minutes
+    "bt_tech": (3, range(1, 5)),
+    "pp_tech": (2, range(3)),
+    **dict.fromkeys(["mir_cuts", "gmi_cuts", "cov_cuts", "clq_cuts"], (0, range(2))),
+    "sr_heur": (1, range(2)),
+    "fp_heur": (0, range(2)),
+}
 
 _STATUSES: tuple[Literal["solved", "infeasible", "unbounded", "unfinished"], ...]
 _STATUSES = ("solved", "infeasible", "unbounded", "unfinished")
@@ -34,6 +48,21 @@ def _arrays(rows: Rows) -> Any:
         rows.lower,
         rows.upper,
     )
+
+
+def check(options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        allowed = _OPTIONS[as_choice(name, "option of GLPK in solver_options:", _OPTIONS)][1]
+        if not isinstance(value, numbers.Integral) or value not in allowed:
+            raise OptionError(
+                f"GLPK cannot take {name!r}: {value!r} in solver_options. Give a whole number from "
+                f"{allowed[0]} to {allowed[-1]}."
+            )
+
+
+def _tuning(options: Mapping[str, Any]) -> list[Ints]:
+    values = [options.get(name, default) for name, (default, _) in _OPTIONS.items()]
+    return [np.array(values, dtype=np.int32)] if options else []
 
 
 def solve(job: Job) -> Outcome:
@@ -113,6 +142,7 @@ def _solve_from(basis: Ints | None, job: Job) -> tuple[Outcome, Ints]:
                 lazy if program.lazy else None,
                 job.improved,
                 progress,
+                *_tuning(job.solver.options),
             )
     except _core.GlpkError as error:
         raise SolverError(f"GLPK failed: {error}. Try solver='highs', or rescale the model's data.") from None

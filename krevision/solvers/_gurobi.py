@@ -6,6 +6,7 @@ gurobipy takes over SIGINT only on the main thread, where no back end runs.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import gurobipy
@@ -20,7 +21,13 @@ from krevision.solvers._registry import backend
 from krevision.solvers._rounds import solve_in_rounds
 
 LAZY_ROWS = True
-RESERVED = {"timelimit": "time_limit", "mipgap": "gap", "mipgapabs": "gap", "cutoff": "start"}
+RESERVED = {
+    "timelimit": "time_limit",
+    "mipgap": "gap",
+    "mipgapabs": "gap",
+    "cutoff": "start",
+    **dict.fromkeys(["bestobjstop", "bestbdstop"], "callback"),  # the solver sees a scaled objective
+}
 
 _SLICE = 20_000
 _LIMITS = (
@@ -31,6 +38,18 @@ _LIMITS = (
     GRB.ITERATION_LIMIT,
     GRB.WORK_LIMIT,
 )
+
+
+def check(options: Mapping[str, Any]) -> None:
+    """An empty environment takes no licence."""
+    with gurobipy.Env(empty=True) as environment:
+        environment.setParam("OutputFlag", 0)
+        for name, value in options.items():
+            try:
+                if name.lower() not in ("outputflag", "logfile"):
+                    environment.setParam(name, value)
+            except (gurobipy.GurobiError, TypeError, ValueError) as error:
+                raise OptionError(f"Gurobi refuses {name!r}: {value!r} in solver_options: {error}") from None
 
 
 def solve(job: Job) -> Outcome:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,12 +23,28 @@ RESERVED = {
     "mip_rel_gap": "gap",
     "mip_abs_gap": "gap",
     "objective_bound": "start",
+    "objective_target": "callback",  # the solver sees a scaled objective
 }
 
 _DEVEX = 1
 _Status = highspy.HighsModelStatus
 _LIMITS = _Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit
 _CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, _Status.kTimeLimit)
+
+
+def check(options: Mapping[str, Any]) -> None:
+    if options.get("solve_relaxation"):
+        raise OptionError("'solve_relaxation' in solver_options would give no policy. Use Model.relaxation.")
+    for name, value in options.items():
+        try:
+            refused = _quiet_highs().setOptionValue(name, value) == highspy.HighsStatus.kError
+        except TypeError:
+            refused = True
+        if refused:
+            raise OptionError(
+                f"HiGHS refuses {name!r}: {value!r} in solver_options. See its list of options, or name the "
+                "solver that this one is for, with solver=."
+            )
 
 
 def solve(job: Job) -> Outcome:
@@ -124,14 +140,7 @@ def _configure(highs: Any, job: Job) -> None:
         "mip_allow_restart": False,
     }
     for name, value in {**options, **job.solver.options}.items():
-        try:
-            refused = highs.setOptionValue(name, value) == highspy.HighsStatus.kError
-        except TypeError:
-            refused = True
-        if refused and name in job.solver.options:
-            raise OptionError(
-                f"HiGHS refuses {name!r}: {value!r} in solver_options. See its list of options."
-            )
+        highs.setOptionValue(name, value)
 
 
 def _load(highs: Any, program: Milp) -> None:

@@ -99,4 +99,7 @@ class Backend(Protocol):
     # The options that `solve` sets from its own arguments, with the name of that argument.
     RESERVED: Mapping[str, str]
 
+    def check(self, options: Mapping[str, Any]) -> None:
+        """Raise OptionError for an option that the solver would refuse. It prints nothing."""
+
     def solve(self, job: Job) -> Outcome: ...

@@ -56,9 +56,12 @@ def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
         raise ArgumentTypeError(
             f"solver_options must be a dict by the solver's own names, not {options!r:.60}."
         )
+    reserved = {key.replace("_", ""): argument for key, argument in backend(chosen).RESERVED.items()}
     for key in options:
-        if argument := backend(chosen).RESERVED.get(key.lower()):
-            raise OptionError(f"solver_options holds {key!r}, which each solve sets itself. Use {argument}=.")
+        # Gurobi ignores underscores in a name.
+        if argument := reserved.get(key.lower().replace("_", "")):
+            raise OptionError(f"solver_options holds {key!r}, which each solve manages. Use {argument}=.")
+    backend(chosen).check(options)
     return Solver(chosen, dict(options))
 
 

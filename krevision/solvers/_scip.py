@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,13 +18,34 @@ from krevision.program._milp import Rows
 from krevision.solvers._job import Job, Outcome
 
 LAZY_ROWS = True
-RESERVED = {"limits/time": "time_limit", "limits/gap": "gap", "limits/absgap": "gap"}
+RESERVED = {
+    "limits/time": "time_limit",
+    "limits/gap": "gap",
+    "limits/absgap": "gap",
+    **dict.fromkeys(["limits/primal", "limits/dual"], "callback"),  # the solver sees a scaled objective
+}
 
 # In numerical trouble SCIP divides its tolerance by 1,000, and below 1e-10 SoPlex complains on stderr.
 _TOLERANCE = 2e-7
 # After all of SCIP's linear handlers, so that a row which was added before is enforced and not added again.
 _LAST = -5_000_000
 _ROWS_PER_POLL = 4096
+
+
+def check(options: Mapping[str, Any]) -> None:
+    model = pyscipopt.Model()
+    model.hideOutput()
+    _set_options(model, options)
+
+
+def _set_options(model: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        try:
+            model.setParam(name, value)
+        except (LookupError, TypeError, ValueError, OverflowError):
+            raise OptionError(
+                f"SCIP refuses {name!r}: {value!r} in solver_options. See its list of parameters."
+            ) from None
 
 
 def solve(job: Job) -> Outcome:
@@ -65,13 +86,7 @@ class _Run:
                 "numerics/feastol": _TOLERANCE,
             }
         )
-        for name, value in job.solver.options.items():
-            try:
-                model.setParam(name, value)
-            except (LookupError, TypeError, ValueError):
-                raise OptionError(
-                    f"SCIP refuses {name!r}: {value!r} in solver_options. See its list of parameters."
-                ) from None
+        _set_options(model, job.solver.options)
         model.includeEventhdlr(_Events(self), "report", "reports progress and stops on request")
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         model.includeHeur(_Suggestions(self), "suggest", "takes the caller's points", "k", timingmask=timing)

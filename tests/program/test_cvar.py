@@ -69,3 +69,20 @@ def test_cvar_buys_insurance_that_the_expectation_does_not():
     assert model.solve().objective == pytest.approx(20)
     model.minimize([0, 0, 100, 1e4], cvar=0.8)
     assert model.solve().objective == pytest.approx(50)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_objective_is_that_of_the_policy_however_early_the_solve_ends(seed):
+    random, sign = np.random.default_rng(seed), (-1) ** seed
+    tree, weight = lopsided_tree(random, 20), random.choice([0.4, 1])
+    model = kr.Model(tree)
+    setup = model.add_variables("setup", kind="binary", strategic=True)
+    make, stock = model.add_variables("make"), model.add_variables("stock", upper=14)
+    model.add_constraints(stock == stock.parent() + make - random.integers(0, 9, 20))
+    model.add_constraints(make <= 15 * setup)
+    cost = random.integers(0, 30, 20) * setup + make + 2 * stock + random.integers(-90, 150, 20)
+    (model.minimize if sign > 0 else model.maximize)(sign * cost, cvar=0.8, cvar_weight=weight)
+    for options in {}, {"method": "counted", "solver": "glpk"}, {"partially_adaptive": True}:
+        solution = model.solve(1, gap=0.5, **options)
+        totals = solution.distribution
+        assert solution.objective == pytest.approx(weight * totals.cvar(0.8) + (1 - weight) * totals.mean)

@@ -44,6 +44,10 @@ CALLS = {
         _core.glpk_solve,
         (*_knapsack, 10.0, 0.0, 1e-6, ints([2, 2, 1, 1]), _stop, None, ignore, ignore),
     ),
+    "glpk_solve with options": (
+        _core.glpk_solve,
+        (*_knapsack, 10.0, 0.0, 1e-6, None, _stop, None, ignore, ignore, ints([0, 2, 4, 3, 2, *[1] * 6])),
+    ),
     **{
         name: (
             _core.plan_rows,
