@@ -47,14 +47,14 @@ def with_best_stages(search: Search) -> None:
 
 def _enumerate(search: Search, choices: list[RevisionNodes]) -> None:
     problem = search.problem
-    relaxed = Job(problem.base.relaxed(), search.clock)
+    relaxed = Job(problem.base.relaxed(), search.clock, threads=search.threads)
     bounds = [solve_restricted(search.solver, problem, allowed, relaxed).bound for allowed in choices]
     for i in np.argsort(bounds, kind="stable"):
         search.raise_bound(min(bounds))
         if search.is_over or bounds[i] >= search.cutoff:
             break
         allowed = choices[i]
-        job = Job(problem.base, search.clock, search.gap, cutoff=search.value)
+        job = Job(problem.base, search.clock, search.gap, cutoff=search.value, threads=search.threads)
         job = replace(job, improved=partial(search.offer, allowed=allowed))
         outcome = solve_restricted(search.solver, problem, allowed, job)
         search.nodes += outcome.nodes

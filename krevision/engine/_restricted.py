@@ -6,18 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from krevision._support.arguments import Ints
+from krevision.engine._blocks import blocks_of_columns, worth_splitting
 from krevision.engine._search import RevisionNodes, Search, representatives
-from krevision.program._merging import merge
+from krevision.program._merging import Merged, merge
 from krevision.program._problem import Problem
 from krevision.solvers import _leakproof
+from krevision.solvers._benders import rounds
+from krevision.solvers._benders.partition import MASTER
 from krevision.solvers._job import Job, Outcome, Solver
 
 
 def solve_restricted(solver: Solver, problem: Problem, allowed: RevisionNodes, job: Job) -> Outcome:
     """Solve `job`, whose program is the problem's base or its relaxation, with the decisions merged."""
+    block = blocks_of_columns(problem, allowed) if worth_splitting(solver, job.program) else None
     groups = [group for group in problem.groups if group.name in allowed]
     if not groups:
-        return _leakproof.solve(solver, job)
+        return _solve(solver, job, block)
     columns = np.concatenate([group.columns.ravel() for group in groups])
     classes = np.concatenate(
         [group.columns[representatives(group, allowed[group.name])].ravel() for group in groups]
@@ -29,8 +34,19 @@ def solve_restricted(solver: Solver, problem: Problem, allowed: RevisionNodes, j
         start=None if job.start is None else job.start[merged.kept],
         improved=lambda x: job.improved(x[merged.target]),
     )
-    outcome = _leakproof.solve(solver, smaller)
+    outcome = _solve(solver, smaller, None if block is None else _merged_blocks(block, merged))
     return outcome if outcome.x is None else replace(outcome, x=outcome.x[merged.target])
+
+
+def _solve(solver: Solver, job: Job, block: Ints | None) -> Outcome:
+    return _leakproof.solve(solver, job) if block is None else rounds.solve(solver, job, block)
+
+
+def _merged_blocks(block: Ints, merged: Merged) -> Ints:
+    """A plan entry that several blocks share is the master's."""
+    kept = block[merged.kept]
+    kept[merged.target[kept[merged.target] != block]] = MASTER
+    return kept
 
 
 def with_revision_nodes(search: Search, allowed: RevisionNodes, *, shown: bool = True) -> None:

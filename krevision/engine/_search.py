@@ -88,7 +88,14 @@ class Search:
             self.nodes = max(self.nodes, before + nodes)
             self.raise_bound(bound)
 
-        return Job(self.problem.base, self.clock, self.gap, improved=self.offer, progress=progress)
+        return Job(
+            self.problem.base,
+            self.clock,
+            self.gap,
+            improved=self.offer,
+            progress=progress,
+            threads=self.threads,
+        )
 
     def offer(self, point: Floats | None, allowed: RevisionNodes | None = None) -> bool:
         """Keep a point if it is better, meets the model's rows and passes a recount of its revisions."""

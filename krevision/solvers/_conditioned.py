@@ -84,7 +84,7 @@ def _run_reduced(solver: Solver, job: Job) -> Outcome:
     scale = cost_scale(reduction.program.cost)
     inner = replace(
         job,
-        program=_scaled(reduction.program, scale),
+        program=scaled(reduction.program, scale),
         start=reduction.project(job.start),
         cutoff=job.cutoff * scale,
         improved=lambda x: job.improved(reduction.expand(x)),
@@ -131,7 +131,7 @@ def _dispatch(solver: Solver, job: Job) -> Outcome:
     return outcome
 
 
-def _scaled(program: Milp, scale: float) -> Milp:
+def scaled(program: Milp, scale: float) -> Milp:
     """Solvers drop coefficients below 1e-9, so a row that has one near that is multiplied up."""
     rows = program.rows
     smallest = -row_maxima(rows.matrix, -abs(rows.matrix.data), -1.0)

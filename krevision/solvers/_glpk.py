@@ -96,6 +96,13 @@ class Loaded(LoadedProgram):
         if self._basis is not None:
             self._basis = np.append(self._basis, np.full(len(rows.lower), _BASIC, dtype=np.int32))
 
+    def drop_rows(self, rows: Ints) -> None:
+        old = self._program
+        self._program = replace(old, rows=old.rows.chosen(np.delete(np.arange(old.n_rows), rows)))
+        if self._basis is not None:
+            places = old.n_columns + rows
+            self._basis = np.delete(self._basis, places) if (self._basis[places] == _BASIC).all() else None
+
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
         outcome, basis = _solve_from(self._basis, Job(self._program, self.clock))
         if basis.all():

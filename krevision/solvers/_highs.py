@@ -98,6 +98,9 @@ class Loaded(LoadedProgram):
         entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
         _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, matrix.nnz, *entries))
 
+    def drop_rows(self, rows: Ints) -> None:
+        _accepted(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
         highs = self._highs
         highs.setOptionValue("objective_bound", (cutoff - self._offset) * self._scale)

@@ -78,6 +78,7 @@ class Job:
     progress: Callable[[float, int], object] = _ignore
     suggest: Callable[[], Floats | None] = _ignore
     solver: Solver = field(default_factory=lambda: Solver("any"))  # set on the way to the back end
+    threads: int = 1  # for the blocks of a large LP; a back end uses one
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,10 @@ class LoadedProgram(ABC):
     @abstractmethod
     def add_rows(self, rows: Rows) -> None: ...
 
+    @abstractmethod
+    def drop_rows(self, rows: Ints) -> None:
+        """`rows` ascends. The basis survives if none of them binds."""
+
     def solve(self, cutoff: float = math.inf, *, duals: bool = False) -> Outcome:
         """With nothing below the cutoff it counts as infeasible. "unbounded" may also mean infeasible."""
         if self.clock.expired:

@@ -85,3 +85,18 @@ def test_a_cutoff_an_infeasible_change_and_a_stop_leave_it_usable(solver):
     assert loaded.solve(best + 0.5).bound == pytest.approx(best)
     loaded.clock.stop.set()
     assert loaded.solve().status == "unfinished"
+
+
+@on_a_thread
+def test_slack_rows_leave_with_the_basis_kept_and_binding_ones_without(solver):
+    matrix, need, cost, upper = data(np.random.default_rng(2))
+    loaded = load(solver, matrix, need, cost, upper)
+    first = loaded.solve()
+    slack = matrix @ first.x > need + 1e-6
+    loaded.drop_rows(np.flatnonzero(slack))
+    second = loaded.solve(duals=True)
+    assert slack.any() and len(second.duals) == (~slack).sum()
+    assert second.iterations == 0 and second.bound == pytest.approx(first.bound)
+    loaded.drop_rows(np.arange(5))
+    expected = linprog(cost, -matrix[~slack][5:], -need[~slack][5:], bounds=np.c_[0 * upper, upper])
+    assert loaded.solve().bound == pytest.approx(5 + expected.fun)

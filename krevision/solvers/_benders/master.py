@@ -1,0 +1,118 @@
+"""The shared columns, and an estimate of each block's cost that the cuts hold up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from krevision._support.arguments import Floats
+from krevision.program._milp import Milp, Rows
+from krevision.solvers._benders.block import Answer
+from krevision.solvers._benders.duality import priced_out
+from krevision.solvers._benders.partition import Partition
+from krevision.solvers._conditioned import cost_scale
+from krevision.solvers._job import Clock
+from krevision.solvers._registry import loaded_program
+
+# A cut leaves once it has been slack for this many solves in a row.
+_LONGEST_IDLE = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    x: Floats
+    value: float  # what the cuts so far make of it
+    bound: float  # on the whole program, outside the box too
+
+
+class Master:
+    def __init__(self, solver: str, clock: Clock, partition: Partition) -> None:
+        top, self._parts, count = partition.top, partition.parts, len(partition.parts)
+        self._solver, self._clock, self._width, self._own_rows = solver, clock, top.n_columns, top.n_rows
+        self.links = np.unique(np.concatenate([part.links for part in self._parts]))
+        # An estimate is held at 0 until its first cut, which also settles its unit.
+        self._program = Milp(
+            cost=np.r_[top.cost, np.zeros(count)],
+            offset=top.offset,
+            maximize=False,
+            lower=np.r_[top.lower, np.zeros(count)],
+            upper=np.r_[top.upper, np.zeros(count)],
+            integer=np.zeros(self._width + count, dtype=bool),
+            rows=Rows.stack([top.rows], self._width + count),
+        )
+        self._idle = np.zeros(0, dtype=np.int64)
+        self._x = np.zeros(self._width + count)
+        self._load()
+
+    @property
+    def _units(self) -> Floats:
+        return self._program.cost[self._width :]
+
+    def propose(self, lower: Floats, upper: Floats) -> Proposal | None:
+        """The best point whose links lie in a box. None unless there is one."""
+        program = self._program
+        self._loaded.set_bounds(self.links, lower, upper)
+        outcome = self._loaded.solve(duals=True)
+        if outcome.x is None or outcome.duals is None:
+            return None
+        self._x = outcome.x
+        self._idle = np.where(outcome.duals[self._own_rows :] == 0, self._idle + 1, 0)
+        x = np.clip(outcome.x, program.lower, program.upper)[: self._width]
+        if not self._units.all():
+            return Proposal(x, -math.inf, -math.inf)
+        return Proposal(x, outcome.bound, priced_out(program, outcome.duals, outcome.x, 1 / self._scale)[0])
+
+    def learn(self, answers: Sequence[Answer]) -> bool:
+        """Add the cuts that the last proposal breaks. False if there is none."""
+        sides, columns, factors, opened = [], [], [], []
+        for number, (part, answer) in enumerate(zip(self._parts, answers, strict=True)):
+            if answer.constant == -math.inf:
+                continue
+            estimate, steepest = self._width + number, float(abs(answer.slopes).max(initial=0))
+            if answer.x is None:
+                unit, weight = min(steepest, 1.0) or 1.0, 0.0
+            else:
+                if not self._units[number]:
+                    opened.append(estimate)
+                    size = max(steepest, 1e-5 * abs(answer.value))
+                    self._open(estimate, size or 1 / cost_scale(part.program.cost))
+                unit, weight = self._units[number], 1.0
+            height = (answer.constant + answer.slopes @ self._x[part.links]) / unit
+            if estimate in opened[-1:] or height > weight * self._x[estimate] + 1e-9:
+                sides.append(answer.constant / unit)
+                columns.append(np.append(part.links, estimate))
+                factors.append(np.append(-answer.slopes / unit, weight))
+        if not sides:
+            return False
+        entries = np.concatenate(factors), np.concatenate(columns), np.cumsum([0, *map(len, columns)])
+        matrix = sparse.csr_array(entries, shape=(len(sides), self._program.n_columns))
+        matrix.eliminate_zeros()
+        cuts = Rows(matrix, np.array(sides), np.full(len(sides), np.inf))
+        self._program = self._program.with_rows([cuts])
+        self._idle = np.append(self._idle, np.zeros(len(sides), dtype=np.int64))
+        if opened:
+            self._load()
+        else:
+            self._loaded.add_rows(cuts)
+        return True
+
+    def forget_idle_cuts(self) -> None:
+        stale = self._idle > _LONGEST_IDLE
+        if 4 * stale.sum() > len(stale):
+            self._loaded.drop_rows(self._own_rows + np.flatnonzero(stale))
+            kept = np.r_[np.ones(self._own_rows, dtype=bool), ~stale]
+            self._program = replace(self._program, rows=self._program.rows.chosen(kept))
+            self._idle = self._idle[~stale]
+
+    def _open(self, estimate: int, unit: float) -> None:
+        program = self._program
+        program.cost[estimate], program.lower[estimate], program.upper[estimate] = unit, -np.inf, np.inf
+
+    def _load(self) -> None:
+        self._scale = cost_scale(self._program.cost)
+        self._loaded = loaded_program(self._solver, self._clock, self._scale)
+        self._loaded.load(self._program)

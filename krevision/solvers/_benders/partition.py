@@ -1,0 +1,88 @@
+"""A program taken apart into the master's part and one for each block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from krevision._support.arguments import Floats, Ints
+from krevision._support.matrices import entry_rows, row_maxima
+from krevision.program._milp import Milp, Rows
+
+MASTER = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A block's rows, over its links, which cost nothing here, and then its own columns."""
+
+    program: Milp
+    links: Ints  # as the master numbers them
+    columns: Ints  # its own, as the whole program numbers them
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    top: Milp  # the master's columns, and the rows that hold no others
+    columns: Ints  # of `top`, as the whole program numbers them
+    parts: list[Part]
+
+
+def partition(program: Milp, block: Ints) -> Partition | None:
+    """None if a row joins two blocks, or if there are not two."""
+    matrix, shared = program.matrix, block == MASTER
+    of_entry = block[matrix.indices]
+    of_row = row_maxima(matrix, of_entry, MASTER).astype(np.int32)
+    if ((of_entry != MASTER) & (of_entry != of_row[entry_rows(matrix)])).any():
+        return None
+    numbers = np.unique(block[~shared])
+    if len(numbers) < 2:
+        return None
+
+    columns, place = np.flatnonzero(shared), np.zeros(program.n_columns, dtype=np.int32)
+    lower, upper = _implied_bounds(program, columns)
+
+    def over(kept: Ints, rows: Rows, cost: Floats, offset: float) -> Milp:
+        place[kept] = np.arange(len(kept))
+        entries = rows.matrix.data, place[rows.matrix.indices], rows.matrix.indptr
+        rows = Rows(sparse.csr_array(entries, shape=(len(rows.lower), len(kept))), rows.lower, rows.upper)
+        return Milp(cost, offset, False, lower[kept], upper[kept], program.integer[kept], rows)
+
+    parts = []
+    for own, chosen in zip(_grouped(block, numbers), _grouped(of_row, numbers), strict=True):
+        rows = program.rows.chosen(chosen)
+        links = np.unique(rows.matrix.indices[shared[rows.matrix.indices]])
+        cost = np.r_[np.zeros(len(links)), program.cost[own]]
+        parts.append(Part(over(np.r_[links, own], rows, cost, 0.0), np.searchsorted(columns, links), own))
+    top = over(columns, program.rows.chosen(of_row == MASTER), program.cost[columns], program.offset)
+    return Partition(top, columns, parts)
+
+
+def _grouped(labels: Ints, wanted: Ints) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    starts, ends = (np.searchsorted(labels[order], wanted, side) for side in ("left", "right"))
+    return [order[start:end] for start, end in zip(starts, ends, strict=True)]
+
+
+def _implied_bounds(program: Milp, columns: Ints) -> tuple[Floats, Floats]:
+    """The bounds, with those of `columns` as tight as single rows make them. Each saves feasibility cuts."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    wanted = np.zeros(program.n_columns, dtype=bool)
+    wanted[columns] = True
+    rows = program.rows.chosen(program.rows.magnitudes @ wanted > 0)
+    row, column = entry_rows(rows.matrix), rows.matrix.indices
+    for sign, side in ((1, rows.upper), (-1, -rows.lower)):
+        # The row reads: the sum of factor * x is at most side.
+        factor = sign * rows.matrix.data
+        least = factor * np.where(factor > 0, program.lower[column], program.upper[column])
+        endless = np.isinf(least)
+        least[endless] = 0
+        at = np.flatnonzero(wanted[column] & (np.bincount(row, endless)[row] == endless))
+        rounding = 1e-14 * (np.bincount(row, abs(least))[row[at]] + abs(side[row[at]]))
+        limit = (side[row[at]] - np.bincount(row, least)[row[at]] + least[at] + rounding) / factor[at]
+        above = factor[at] > 0
+        np.minimum.at(upper, column[at][above], limit[above])
+        np.maximum.at(lower, column[at][~above], limit[~above])
+    return lower, upper
