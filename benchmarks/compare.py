@@ -12,6 +12,7 @@ Each run is appended to a CSV file for its family, and the same command resumes 
 from __future__ import annotations
 
 import argparse
+import csv
 import multiprocessing
 import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -51,6 +52,7 @@ def parse() -> argparse.Namespace:
         help="default: benchmarks/results, or build/benchmarks if quick",
     )
     add("--fresh", action="store_true", help="delete these families' CSV files first, as after a code change")
+    add("--again", nargs="+", default=[], metavar="METHOD", help="delete only these methods' runs first")
     add("--show", nargs="*", choices=MEASURES, default=["seconds"], help="the tables to print")
     options = parser.parse_args()
     families: list[str] = []
@@ -65,10 +67,21 @@ def parse() -> argparse.Namespace:
     return options
 
 
+def forget(path: Path, methods: list[str]) -> None:
+    with path.open(newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    kept = [row for row in rows if dict(zip(header, row, strict=False)).get("method") not in methods]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *kept])
+
+
 def compare(family: str, options: argparse.Namespace, executor: Executor | None) -> bool:
     """Run and print one family, and return whether all was well."""
+    path = options.results / f"{family}.csv"
     if options.fresh:
-        (options.results / f"{family}.csv").unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
+    elif options.again and path.exists():
+        forget(path, options.again)
     has_flights = family == "ground-holding"
     results = study.reproduce(
         family,
@@ -101,7 +114,7 @@ def main() -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("Interrupted. The same command, without --fresh, resumes.", file=sys.stderr)
+        print("Interrupted. The same command, without --fresh or --again, resumes.", file=sys.stderr)
         return 130
     return 0 if all(outcomes) else 1
 

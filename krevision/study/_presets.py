@@ -125,7 +125,10 @@ def reproduce(
 def _steps_for(preset: _Preset, methods: Sequence[str]) -> list[_Step]:
     listed = [methods] if isinstance(methods, str) else list(methods)
     limit, skip = preset.steps[-1].time_limit, any(step.skip_after_limit for step in preset.steps)
-    shared = tuple(method for method in listed if method not in _TWO_CORES)
+    # These keep the preset's limit, so that its runs of them are resumed.
+    references = tuple(method for method in listed if method in (NO_LIMIT, ADAPTIVE))
+    shared = tuple(method for method in listed if method not in (*_TWO_CORES, *references))
     alone = tuple(method for method in listed if method in _TWO_CORES)
-    steps = [_Step(shared, limit, skip_after_limit=skip)] if shared or not listed else []
+    steps = [_Step(references, preset.steps[0].time_limit, skip_after_limit=skip)] if references else []
+    steps += [_Step(shared, limit, skip_after_limit=skip)] if shared or not listed else []
     return [*steps, _Step(alone, limit)] if alone else steps

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from statistics import fmean, geometric_mean
+from collections.abc import Container, Iterator, Mapping, Sequence
+from statistics import fmean, geometric_mean, median
+from typing import Any
 
 from krevision.study._by_case import grouped, label
-from krevision.study._prices import signed, trios
+from krevision.study._prices import Trio, signed, trios
 from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, question
+
+_NOISE = 1.5  # by which the time of one run varies on a shared machine
+_MOST_LISTED = 5
 
 
 def disagreements(runs: Sequence[Run]) -> list[str]:
@@ -30,7 +34,7 @@ def describe(runs: Sequence[Run]) -> str:
     for family, own in grouped(runs, lambda run: run.family).items():
         counts = ", ".join(f"{count} {status}" for status, count in Counter(r.status for r in own).items())
         lines.append(f"{family}: {len(own)} runs ({counts})")
-        parts = _settings(own), _agreement(own), _auto_outcomes(own), _auto_speed(own), _layered_gap(own)
+        parts = _settings(own), _agreement(own), _outcomes(own), _auto_speed(own), _layered_gap(own)
         lines += [f"  {line}" for part in parts for line in part]
     return "\n".join(lines) or "no runs"
 
@@ -56,24 +60,73 @@ def _agreement(runs: list[Run]) -> Iterator[str]:
     yield from (f"FAILED: {run.case}, {label(run)}: {run.message}" for run in runs if run.status == "failed")
 
 
-def _auto_outcomes(runs: list[Run]) -> Iterator[str]:
-    adaptive = {question(trio.limited): trio.adaptive for trio in trios(runs)}
-    for name, own in grouped((run for run in runs if run.method == "auto"), label).items():
-        gaps = [run.gap or 0.0 for run in own if run.objective is not None]
-        largest = f"{max(gaps):.2%}" if gaps and math.isfinite(max(gaps)) else "unknown"
+def _outcomes(runs: list[Run]) -> Iterator[str]:
+    """Of auto; and of every method where there are adaptive stages to compare with."""
+    neighbours = {question(trio.limited): trio for trio in trios(runs)}
+    compared = any(trio.adaptive for trio in neighbours.values())
+    shown = [
+        run for run in runs if run.method == "auto" or (compared and run.method not in (NO_LIMIT, ADAPTIVE))
+    ]
+    for k, at_k in grouped(shown, lambda run: run.revisions).items():
+        known = [trio for trio in neighbours.values() if trio.limited.revisions == k and trio.free]
+        slack = {question(trio.limited) for trio in known if _is_slack(trio)}
+        if known:
+            yield f"K={k}: the limit does not bind on {len(slack)} of {len(known)}, to within the gap"
+        for name, own in grouped(at_k, label).items():
+            lines = [_proofs(own), *_times(own, slack), *_against_adaptive(own, neighbours), *_choices(own)]
+            yield from (f"K={k}, {name}: {line}" for line in lines)
+
+
+def _is_slack(trio: Trio) -> bool:
+    """Whether a policy within the limit is proved as good as any."""
+    run, free = trio.limited, trio.free
+    if free is None or run.objective is None:
+        return False
+    room = run.tolerance * abs(run.objective) + 1e-9
+    return signed(run, run.objective) <= signed(free, free.bound) + room
+
+
+def _proofs(runs: list[Run]) -> str:
+    gaps = [run.gap or 0.0 for run in runs if run.objective is not None]
+    largest = f"{max(gaps):.2%}" if gaps and math.isfinite(max(gaps)) else "unknown"
+    return (
+        f"a policy on {len(gaps)} of {len(runs)}, {sum(run.status == 'optimal' for run in runs)} proved, "
+        f"largest gap {largest}, {sum(gap > 0.03 for gap in gaps)} above 3%"
+    )
+
+
+def _times(runs: list[Run], slack: Container[object]) -> Iterator[str]:
+    """A run at its limit enters as the limit."""
+    timed = [run for run in runs if run.status in ("optimal", "time_limit")]
+    rest = [run for run in timed if question(run) not in slack]
+    if timed:
+        text = f"median {median(map(_seconds, timed)):.2g} s"
+        if 0 < len(rest) < len(timed):
+            text += f", and {median(map(_seconds, rest)):.2g} s on the {len(rest)} where the limit may bind"
+        yield text
+
+
+def _against_adaptive(runs: list[Run], neighbours: Mapping[Any, Trio]) -> Iterator[str]:
+    """A run with no policy counts as worse."""
+    pairs = [
+        (run, trio.adaptive) for run in runs if (trio := neighbours.get(question(run))) and trio.adaptive
+    ]
+    if pairs:
+        worse = sum(_beats(rival, signed(run, run.objective), run.tolerance + 1e-9) for run, rival in pairs)
         yield (
-            f"{name}: a policy on {len(gaps)} of {len(own)}, {sum(run.status == 'optimal' for run in own)} "
-            f"proved, largest gap {largest}, {sum(gap > 0.03 for gap in gaps)} above 3%"
+            f"worse than the partially adaptive policy on {worse} of {len(pairs)} "
+            f"({sum(rival.status == 'optimal' for _, rival in pairs)} of those policies are proved best)"
         )
-        pairs = [(run, rival) for run in own if (rival := adaptive.get(question(run)))]
-        if pairs:
-            worse = sum(
-                _beats(rival, signed(run, run.objective), run.tolerance + 1e-9) for run, rival in pairs
-            )
-            yield (
-                f"{name}: worse than the partially adaptive policy on {worse} of {len(pairs)} "
-                f"({sum(rival.status == 'optimal' for _, rival in pairs)} of those policies are proved best)"
-            )
+
+
+def _choices(runs: list[Run]) -> Iterator[str]:
+    if runs[0].method != "auto":
+        return
+    if chosen := Counter(run.chosen for run in runs if run.chosen):
+        yield "chose " + ", ".join(f"{name} on {count}" for name, count in chosen.most_common())
+    still_open = [run for run in runs if run.status == "time_limit" and run.gap is not None]
+    for run in sorted(still_open, key=lambda run: -(run.gap or 0))[:_MOST_LISTED]:
+        yield f"left {run.case} open, with {run.tree_nodes or 0:,} nodes and a gap of {run.gap:.2%}"
 
 
 def _auto_speed(runs: list[Run]) -> Iterator[str]:
@@ -87,16 +140,24 @@ def _auto_speed(runs: list[Run]) -> Iterator[str]:
     if "auto" not in mean or not fixed:
         return
     best = min(fixed, key=mean.__getitem__)
-    auto_open, best_open = (sum(run.status != "optimal" for run in choices[name]) for name in ("auto", best))
+    rivals = {question(run): run for run in choices[best]}
+    # Where auto ran the same method on the same solver, any difference in time is noise.
+    pairs = [(run, rivals[question(run)]) for run in choices["auto"]]
+    pairs = [(run, rival) for run, rival in pairs if not run.chosen or run.chosen != rival.chosen]
     yield (
-        f"auto takes {mean['auto'] / mean[best]:.2f}x the time of the best fixed choice, {best} (geometric "
-        f"means {mean['auto']:.3g} s and {mean[best]:.3g} s, over the {len(solved)} solved problems)"
+        f"the best fixed choice is {best}, which auto chose on {len(solved) - len(pairs)} of the "
+        f"{len(solved)} solved problems"
     )
+    if not pairs:
+        return
+    ratio = geometric_mean(_seconds(run) / _seconds(rival) for run, rival in pairs)
+    if 1 / _NOISE < ratio < _NOISE:
+        yield f"  on the other {len(pairs)}, their times are the same to within noise, a factor of {_NOISE}"
+    else:
+        yield f"  on the other {len(pairs)}, auto takes {ratio:.2g}x its time, as a geometric mean"
+    auto_open, best_open = (sum(run.status != "optimal" for run in side) for side in zip(*pairs, strict=True))
     if auto_open or best_open:
-        yield (
-            f"  the true means are higher: auto left {auto_open} unsolved and {best} left {best_open}, "
-            "which enter at the time limit"
-        )
+        yield (f"  auto left {auto_open} unsolved and {best} left {best_open}, which enter at the time limit")
 
 
 def _seconds(run: Run) -> float:

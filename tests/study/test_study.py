@@ -159,8 +159,31 @@ def test_the_summary_compares_auto_with_the_best_fixed_and_the_adaptive_runs():
     text = str(study.Results(runs))
     assert "a policy on 2 of 2, 1 proved, largest gap 25.00%, 1 above 3%" in text
     assert "worse than the partially adaptive policy on 1 of 2" in text
-    assert "2.00x the time of the best fixed choice, layered" in text and "auto left 1" in text
+    assert (
+        "best fixed choice is layered" in text and "auto takes 2x its time" in text and "auto left 1" in text
+    )
     assert "layered 2.000%, cp++ 3.000%" in text
+    assert "open, with 0 nodes and a gap of 25.00%" in text
+
+
+def test_the_summary_sets_apart_the_instances_on_which_the_limit_does_not_bind():
+    seconds = {"a": 0.1, "b": 0.2, "c": 0.3, "d": 4.0, "e": 6.0}
+    runs = [made_up("auto", data=data, seconds=each) for data, each in seconds.items()]
+    runs += [made_up("no-limit", objective=10.0 if data < "d" else 9.0, data=data) for data in seconds]
+    runs = [replace(run, bound=run.objective) for run in runs]
+    text = str(study.Results(runs))
+    assert "does not bind on 3 of 5" in text and "median 0.3 s, and 5 s on the 2 where" in text
+
+
+@pytest.mark.parametrize(
+    ("chosen", "seconds", "words"),
+    [("dp/none", 0.3, "auto chose on 1 of the 1"), ("cp/highs", 0.87, "the same to within noise")],
+)
+def test_the_summary_gives_no_ratio_that_is_only_noise(chosen, seconds, words):
+    text = str(
+        study.Results([made_up("auto", seconds=seconds, chosen=chosen), made_up("dp", chosen="dp/none")])
+    )
+    assert words in text and "auto takes" not in text
 
 
 @pytest.mark.parametrize("family", study.FAMILIES[:4])
@@ -208,8 +231,10 @@ def test_the_compare_command_runs_and_resumes(tmp_path):
     arguments = ["hypercube-binary", "--methods", "dp", "auto", "--limit", "60", "--results", tmp_path]
     first, second = command("compare.py", *arguments), command("compare.py", *arguments)
     assert first.returncode == 0, first.stderr
-    assert "best fixed choice, dp" in first.stdout and "Gurobi" in first.stdout
+    assert "best fixed choice is dp" in first.stdout and "Gurobi" in first.stdout
     assert second.stdout == first.stdout and "6 of them from the file" in second.stderr
+    third = command("compare.py", *arguments, "--again", "auto")
+    assert 0 < third.stderr.count("6 of them from") < second.stderr.count("6 of them from")
 
 
 def test_the_baselines_agree_with_the_library():
