@@ -81,6 +81,14 @@ _FORMS = [
         _CLOCK,
     )
 ]
+_NAME = (
+    rf"(?<![a-z])(?:{'|'.join(sorted({*_ENGLISH, *_WEEKDAY_OF}, key=len, reverse=True))}|"
+    r"winter|spring|summer|autumn|fall|first|second|third|fourth|fifth)(?![a-z])"
+)
+_FIGURES = r"(?:(?<![a-z])w)?\d+(?:(?:[-/.:]|[年月])\d+)*(?:st|nd|rd|th|[.年月日])?"
+_PHRASE = re.compile(
+    rf"(?:{_FIGURES}[- ,]*)?{_NAME}(?:[- ,.]*(?:{_NAME}|{_FIGURES}))*|{_FIGURES}(?: - {_FIGURES})?"
+)
 _PART_GRAINS = {"q": Grain.QUARTER, "h": Grain.QUARTER, "w": Grain.WEEK, "k": Grain.WEEK, "c": Grain.WEEK}
 
 
@@ -114,6 +122,13 @@ def calendar_in(labels: Sequence[str]) -> list[Moment | None]:
         found = None if match is None or doubtful else _readings(part)
         moments.append(Moment(match.span(), *found) if match and found and found[0] else None)
     return moments
+
+
+def phrase_in(label: str) -> tuple[int, int] | None:
+    """The longest run of figures and words of the calendar, as in `load Mon 22:00-23:00`."""
+    return max(
+        (match.span() for match in _PHRASE.finditer(_folded(label))), key=lambda s: s[1] - s[0], default=None
+    )
 
 
 def _folded(label: str) -> str:

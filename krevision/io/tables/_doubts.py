@@ -23,7 +23,10 @@ _LIKE_PROBABILITY = re.compile(
     r"p|pr|prob\d+|.*(probab|wahrscheinlich).*|"
     r"(scenario|scen|path|node|branch|rel|relative)?(probs?|weights?|weighting|chances?|likelihoods?)(pct|percent)?"
 )
-_MAYBE_PROBABILITY = re.compile(r"(?<![a-z])(probs?|weights?|wt|wgt|freq|frequency|count|odds)(?![a-z])|^w$")
+_MAYBE_PROBABILITY = re.compile(
+    r"(?<![a-z])(probs?|weights?|wt|wgt|freq|frequency|count|odds|gewicht|peso|poids)(?![a-z])|^w$"
+)
+_LIKE_SUMMARY = re.compile(r"(total|sum|average|avg|mean|median|ø)\b|[⌀∑Σ]", re.IGNORECASE)
 
 
 def _remedy(name: str, heading: str) -> str:
@@ -47,6 +50,11 @@ def check_not_probability(
     columns: Columns, heading: str, cells: Cells, parents: NDArray[np.int64] | None = None
 ) -> None:
     """For a table with no probabilities: whether a value for each path, or each node, adds up like them."""
+    named = _MAYBE_PROBABILITY.search(heading.casefold())
+    if not named and any(
+        (columns.share(cell) or 0) > 100 for cell in cells[:: 1 + len(cells) // 50].tolist()
+    ):
+        return
     values = np.array([columns.share(cell) for cell in cells.tolist()], dtype=float)
     family = np.zeros(len(values), dtype=np.int64) if parents is None else parents
     below = family >= 0
@@ -65,7 +73,7 @@ def check_not_probability(
     # Unconditional ones sum to their parent's.
     if sum_to(1.0, 1) or (parents is not None and sum_to(np.where(below, values, 1)[inner], 1)):
         raise DataError(f"{message} Its values sum to 1, as probabilities do.")
-    if sum_to(100.0, 100) or _MAYBE_PROBABILITY.search(heading.casefold()):
+    if sum_to(100.0, 100) or named:
         warn(f"{message} It was kept as data, and all branches are equally likely.")
 
 
@@ -73,7 +81,7 @@ def check_no_summaries(paths: Paths, grids: list[NDArray[Any]]) -> None:
     """Notice a total or an average among the paths. `grids` are their values, (paths, stages)."""
     names = paths.names or [""] * len(paths.places)
     keys = list(map(key, names))
-    statistics = [bool(STATISTIC.fullmatch(name)) for name in keys]
+    statistics = [bool(STATISTIC.fullmatch(key(name)) or _LIKE_SUMMARY.match(name)) for name in names]
     ordinary = [at for at, statistic in enumerate(statistics) if not statistic]
     years = len(ordinary) > 1 and all(re.fullmatch(r"\d{4,8}", keys[at]) for at in ordinary)
     for at, name in enumerate(keys):

@@ -21,13 +21,13 @@ PROBABILITY = (
 SCENARIO = ("scenario", "scenarioid", "scenarioname", "name", "id")
 
 _PATH_WORDS = (
-    "scenario|scenarios|scen|szenario|escenario|cenario|cenário|scénario|path|history|sample|simulation|sim|"
+    "scenario|scenarios|scen|scn|sc|szenario|escenario|cenario|cenário|scénario|path|history|sample|simulation|sim|"
     "run|trace|member|ensemble|realization|realisation|replication|trajectory|case"
 )
 PATH = tuple(word + end for word in _PATH_WORDS.split("|") for end in ("", "id", "name", "no", "number"))
 """Other names of a column that tells scenarios apart."""
 PATH_WORD = re.compile(rf"(?<![^\W_])({_PATH_WORDS})(?![^\W_])", re.IGNORECASE)
-SHORT_PATH_WORD = re.compile(r"(?<![^\W_])(s|sc|scn|ens)$", re.IGNORECASE)
+SHORT_PATH_WORD = re.compile(r"(?<![^\W_])(s|ens)$", re.IGNORECASE)
 
 QUANTITY = ("variable", "quantity", "series", "region", "zone", "site", "station", "product", "item", "sku")
 """A column that says what its row's values are of."""

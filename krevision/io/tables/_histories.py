@@ -92,7 +92,11 @@ def values_of(paths: Paths) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64
             check_not_probability(columns, name, cells)
         for name, grid in grids.items():
             # In long form it would stand in each of a path's rows, or in its first.
-            if len(grids) > 1 and ((grid == grid[:, :1]) | (grid != grid) | (grid == ""))[:, 1:].all():
+            if (
+                len(grids) > 1
+                and len(paths.stages) > 1
+                and ((grid == grid[:, :1]) | (grid != grid) | (grid == ""))[:, 1:].all()
+            ):
                 check_not_probability(columns, name, paths.cells[name][:, 0])
         return grids, None
     weights = columns.probabilities(paths.probability[1], paths.probability[0])

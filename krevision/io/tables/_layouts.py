@@ -8,15 +8,17 @@ import numpy as np
 
 from krevision._support.warning import warn
 from krevision.errors import DataError
-from krevision.io._text import shown
+from krevision.io._text import listed, shown
 from krevision.io.tables._calendar import Grain, year_and_month
 from krevision.io.tables._columns import Cells
-from krevision.io.tables._headings import PATH_WORD, PROBABILITY, SHORT_PATH_WORD, is_summary
+from krevision.io.tables._headings import PATH_WORD, PROBABILITY, QUANTITY, SHORT_PATH_WORD, is_summary
 from krevision.io.tables._numbers import readings
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._roles import Roles, numbered
 from krevision.io.tables._stages import NUMBER, Stage, in_order, stages_in, stages_in_headings
 from krevision.io.tables._table import Table, key
+
+_NOW = ("now", "today", "current", "present", "root")
 
 
 def arrange(table: Table, decimal: str | None, *, cut_years: bool = False) -> Paths:
@@ -25,9 +27,17 @@ def arrange(table: Table, decimal: str | None, *, cut_years: bool = False) -> Pa
     times, namer = roles.times, roles.namer
     if namer is not None and times:
         if not roles.staged or (roles.repeats([namer]) and (roles.counters or not roles.heading_grain)):
-            return _long(roles, [namer], roles.counters[-1:] or times)
+            # A stage's number needs no date beside it, but a time of day does.
+            own, whole = (len(set(roles.keys([namer, *some]))) for some in (roles.counters[:1], times))
+            return _long(roles, [namer], roles.counters[:1] if roles.counters and own == whole else times)
     elif len(times) > 1 and _has_years_of_months(roles):
         return _long(roles, times[:-1], times[-1:])
+    if (column := _unknown_namer(roles)) is not None:
+        warn(
+            f"{table.name}: the column {shown(roles.header[column])} was read as the scenario. Rename it so."
+        )
+        roles.namer = column
+        return _long(roles, [column], times)
     if _has_paths_in_columns(roles):
         return (_cut_into_years(roles) if cut_years else None) or _by_columns(roles)
     if times and not roles.staged and roles.probability is not None:
@@ -52,6 +62,17 @@ def _has_years_of_months(roles: Roles) -> bool:
     return True
 
 
+def _unknown_namer(roles: Roles) -> int | None:
+    """The first column, if it is what tells the rows of one stage apart and does not name quantities."""
+    first = roles.columns.named[0]
+    if roles.namer is not None or not roles.times or roles.heading_grain or roles.headings_name_paths:
+        return None
+    if first not in roles.values or first in roles.staged or roles.table.keys[first] in QUANTITY:
+        return None
+    tells = roles.repeats(roles.times) and roles.repeats([first]) and not roles.repeats([first, *roles.times])
+    return first if tells and (roles.counters or not roles.staged) else None
+
+
 def _has_paths_in_columns(roles: Roles) -> bool:
     if roles.probability is not None or not roles.values:
         return False
@@ -68,9 +89,14 @@ def _has_paths_in_columns(roles: Roles) -> bool:
         return False
     if roles.heading_grain:
         return roles.grains[roles.times[-1]] > roles.heading_grain
-    if not roles.staged or roles.times[-1] in roles.counters:
+    if not roles.staged:
         return True
-    return roles.alike(list(roles.staged)) and len(set(roles.columns.cells[min(roles.staged)])) > 1
+    # The side on which all agree is the root.
+    row_alike, column_alike = (
+        roles.alike(list(roles.staged)),
+        len(set(roles.columns.cells[min(roles.staged)])) == 1,
+    )
+    return row_alike if row_alike != column_alike else roles.times[-1] in roles.counters
 
 
 def _probability_row(roles: Roles) -> int | None:
@@ -161,11 +187,10 @@ def _check_stage_headings(roles: Roles) -> None:
             "probability; or scenario and stage; or, with one row per scenario, columns named by stage: "
             "demand_0, demand_1, ... or Jan, Feb, ..."
         )
-    if all(not stage.quantity and NUMBER not in stage.readings for stage in stages.values()):
-        for column, heading in zip(roles.values, headings, strict=True):
-            if column in stages or is_summary(heading):
-                continue
-            if min(stages) < column < max(stages):
+    dated = all(not stage.quantity and NUMBER not in stage.readings for stage in stages.values())
+    for column, heading in zip(roles.values, headings, strict=True):
+        if column not in stages and not is_summary(heading) and (dated or key(heading) in _NOW):
+            if dated and min(stages) < column < max(stages):
                 raise DataError(
                     f"{table.name} has the column {shown(heading)} among its stages, and it names none. "
                     "Correct its heading, or delete it."
@@ -194,6 +219,11 @@ def _warn_if_turned(roles: Roles) -> None:
 def _warn_of_lone_numbers(roles: Roles) -> None:
     """A number far from the stages of the other quantities may be part of a name, as in PM2.5."""
     counts = Counter(stage.quantity.casefold() for stage in roles.staged.values())
+    if 2 < len(counts) == len({stage.text for stage in roles.staged.values()}) == len(roles.staged):
+        warn(
+            f"{roles.table.name}: each stage was read as having a quantity of its own: "
+            f"{listed(list(map(shown, counts)), 4)}. If they are one, give them one name."
+        )
     shared = np.unique(
         [s.readings[NUMBER] for s in roles.staged.values() if counts[s.quantity.casefold()] > 1]
     )
@@ -258,7 +288,8 @@ def _by_columns(roles: Roles) -> Paths:
     if not rows:
         raise DataError(f"{roles.table.name} has probabilities and no stages. Add a row for each stage.")
     found, loose = stages_in_headings([labels[row] for row in rows]), []
-    several = len({stage.quantity.casefold() for stage in found if stage}) > 1
+    counts = Counter(stage.quantity.casefold() for stage in found if stage)
+    several = sum(count > bool(roles.times) for count in counts.values()) > 1
     if stubs and (len(stubs) > 1 or not several) and (roles.times or all(found) or not any(found)):
         stages, ranks = roles.row_stages(stubs, rows, np.zeros(len(rows), dtype=np.int64))
         groups, grouping = roles.groups(roles.keys(stubs), [at for at in values if at not in roles.staged])
@@ -269,7 +300,7 @@ def _by_columns(roles: Roles) -> Paths:
         loose = [row for row, stage in zip(rows, found, strict=True) if not stage]
         rows, stages = [row for row in rows if row not in loose], list(filter(None, found))
         groups, ranks = [stage.quantity for stage in stages], in_order(stages, roles.table.name)
-    if not values:
+    if not (values := _without_remarks(roles, values, rows)):
         raise _no_values(roles)
     names, quantities = _column_paths(roles, values)
     path, firsts = numbered(names)
@@ -292,6 +323,19 @@ def _by_columns(roles: Roles) -> Paths:
             "scenario. Add a row 'probability' if so. If they are quantities, add a column 'scenario'."
         )
     return paths
+
+
+def _without_remarks(roles: Roles, values: list[int], rows: list[int]) -> list[int]:
+    """Beside scenarios of numbers, a column of words is none."""
+    cells = roles.columns.cells
+    numeric = [column for column in values if any(readings(cells[column][row]) for row in rows)]
+    remarks = [
+        column for column in values if numeric and column not in numeric and column not in roles.staged
+    ]
+    remarks = [column for column in remarks if any(map(roles.columns.is_text, cells[column]))]
+    if remarks:
+        warn(f"{roles.table.name}: the column {shown(roles.header[remarks[0]])} is text, so it was left out.")
+    return [column for column in values if column not in remarks]
 
 
 def _column_paths(roles: Roles, values: list[int]) -> tuple[list[str], list[str]]:

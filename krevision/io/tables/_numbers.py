@@ -10,7 +10,7 @@ MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "none", "null"
 
 
 _CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|BRL|INR|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|kr\\.?|zł|Kč"
-_CURRENCY = re.compile(rf"\s*((?:US|AU|CA|NZ|HK|[ACRS])?\$|[£¥₠-⃀]|(?<![^\W\d])(?:{_CODES})(?![^\W\d]))\s*")
+_CURRENCY = re.compile(rf"((?:US|AU|CA|NZ|HK|[ACRS])?\$|[£¥₠-⃀]|(?<![^\W\d])(?:{_CODES})(?![^\W\d]))")
 
 
 class Number(str):
@@ -26,7 +26,7 @@ class Number(str):
 
 def currency(cell: str) -> str:
     """The sign or code of the currency in `cell`, if it has one."""
-    match = _CURRENCY.search(cell)
+    match = None if cell[:1].isdigit() and cell[-1].isdigit() else _CURRENCY.search(cell)
     return match[1] if match else ""
 
 
@@ -46,10 +46,11 @@ def readings(cell: str) -> dict[str, float]:
         cell = "".join(narrow).replace("\u2212", "-")
     if cell.lower() in ("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"):
         return dict.fromkeys(_PATTERNS, float(cell))
-    if (match := _CURRENCY.search(cell)) and not (
-        cell[: match.start()].strip("(+-") and cell[match.end() :].strip(")-")
-    ):
-        cell = cell[: match.start()] + cell[match.end() :]
+    if sign := currency(cell):
+        before, _, after = (part.strip() for part in cell.partition(sign))
+        if before.strip("(+-") and after.strip(")-"):
+            return {}
+        cell = before + after
         if cell == "-":  # the accounting format's zero
             return dict.fromkeys(_PATTERNS, 0.0)
     if cell.startswith("(") and cell.endswith(")"):

@@ -18,7 +18,8 @@ from krevision.io.tables._headings import (
     SHORT_PATH_WORD,
     is_summary,
 )
-from krevision.io.tables._stages import GRAINS, Stage, in_order, stages_in, stages_in_headings
+from krevision.io.tables._numbers import readings
+from krevision.io.tables._stages import GRAINS, WRITTEN, Stage, in_order, stages_in, stages_in_headings
 from krevision.io.tables._table import Table
 
 
@@ -31,6 +32,15 @@ def numbered(keys: Sequence[Hashable]) -> tuple[Cells, list[int]]:
     return np.array([number[name] for name in keys], dtype=np.int64), list(firsts.values())
 
 
+def _time_columns(table: Table) -> dict[int, Grain]:
+    """q and h are more often quantities, and so is a lead time where another column gives the time."""
+    names = {column: name for column, name in enumerate(table.keys) if name in GRAINS and len(name) > 1}
+    if "t" in table.keys and not any("+" in heading for heading in table.header):  # as in t, t+1
+        names[table.keys.index("t")] = "t"
+    sure = {column: name for column, name in names.items() if not name.startswith(("lead", "horizon"))}
+    return {column: GRAINS[name] for column, name in (sure or names).items()}
+
+
 class Roles:
     """The columns that name paths, give times, or hold values."""
 
@@ -40,14 +50,13 @@ class Roles:
         self.namer = self.scenario  # or a column such as path or run
         if self.namer is None:
             self.namer = next((column for column, name in enumerate(table.keys) if name in PATH), None)
-        grains = {column: GRAINS[name] for column, name in enumerate(table.keys) if name in GRAINS}
-        if any("+" in heading for heading in self.header):  # t beside t+1 is a stage's heading
-            grains = {column: grain for column, grain in grains.items() if table.keys[column] != "t"}
+        grains = _time_columns(table)
         self.columns = Columns(table, [self.namer, *grains], decimal)
         self.rows = range(len(self.columns.lines))
         self.grains = {column: self._grain_of(column, grain) for column, grain in grains.items()}
         self.times = sorted(self.grains, key=self.grains.__getitem__)  # the longest span first
         self.counters = [column for column in self.times if grains[column] == Grain.STAGE]
+        self.counters.sort(key=lambda column: list(GRAINS).index(table.keys[column]))  # stage before time
         self.values = [column for column in self.columns.others if column != self.probability]
         found = stages_in_headings([self.header[column] for column in self.values])
         self.staged = {column: stage for column, stage in zip(self.values, found, strict=True) if stage}
@@ -137,7 +146,14 @@ class Roles:
             if not label or is_summary(label):
                 raise self.columns.bad_cell(cells[ordered[at]], "Name the stage, or delete the row.")
         found = stages_in(distinct)
-        if all(found):
+        figures = [bool(readings(label)) for label in distinct]
+        if any(figures) and not all(figures):
+            remedy = (
+                f"Other stages are numbers, such as {distinct[figures.index(True)]}. Give this one its own."
+            )
+            raise self.columns.bad_cell(cells[ordered[firsts[figures.index(False)]]], remedy)
+        kinds = {stage and WRITTEN not in stage.readings and (stage.quantity.casefold(),) for stage in found}
+        if len(kinds) == 1 and all(kinds):
             stages = [
                 stage._replace(text=label, grain=stage.grain or self.grains.get(column))
                 for stage, label in zip(filter(None, found), distinct, strict=True)

@@ -108,7 +108,7 @@ class _Csv(Table):
         # The backtick is that of a code fence, in a table copied from a web page.
         if not any(cell.strip(" \t\xa0\0\x1a`") for cell in row):
             return False
-        if not (len(row) >= width and row[width - 1]) and is_footnote(row, width):
+        if is_footnote(row, width):
             return False
         if len(row) < width:
             remedy = "Complete the line, with a separator for each empty cell, or delete it."
@@ -166,7 +166,9 @@ def _heading(name: object) -> str:
 
 
 def _texts(array: Any) -> list[str]:
-    return [
-        "" if missing else as_cell(value)
-        for value, missing in zip(array.tolist(), array.isna().tolist(), strict=True)
-    ]
+    if array.dtype.kind != "O":  # each distinct value is spelt once; a missing one has the code -1
+        codes, distinct = array.factorize()
+        texts = [*map(as_cell, distinct.tolist()), ""]
+        return [texts[code] for code in codes.tolist()]
+    pairs = zip(array.tolist(), array.isna().tolist(), strict=True)
+    return ["" if missing else as_cell(value) for value, missing in pairs]

@@ -12,23 +12,35 @@ from typing import NamedTuple
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import listed, shown
-from krevision.io.tables._calendar import CYCLES, Grain, calendar_in
+from krevision.io.tables._calendar import CYCLES, Grain, calendar_in, phrase_in
+from krevision.io.tables._dates import DAY_FIRST, MONTH_FIRST
 
-NUMBER = "number"
+NUMBER, WRITTEN = "number", "as written"
 
 _WORDS = {
     Grain.YEAR: "year|yr|y|fy|wateryear|wy|jahr|ano|año|année",
-    Grain.QUARTER: "quarter|qtr|q",
+    Grain.QUARTER: "quarter|qtr|q|season",
     Grain.MONTH: "month|mth|monat|mes|mês|mois",
-    Grain.WEEK: "week|wk|w|kw|weekno|woche",
+    Grain.WEEK: "week|wk|w|kw|woche",
     Grain.DAY: "day|date|weekday|dayofweek|dayofmonth|datum|fecha",
     Grain.HOUR: "hour|hr|h|datetime|timestamp",
     Grain.STAGE: "stage|period|step|timestep|timeperiod|time|t|lead|leadtime|horizon|stufe|periode|etapa",
 }
-GRAINS = {word: grain for grain, words in _WORDS.items() for word in words.split("|")}
+GRAINS = {
+    word + end: grain
+    for grain, words in _WORDS.items()
+    for word in words.split("|")
+    for end in (("", "no", "number", "id", "index") if len(word) > 2 else ("",))
+}
 """The words for a span of time."""
 
-_NUMBERED_CYCLES = {Grain.QUARTER: (4,), Grain.MONTH: (12,), Grain.WEEK: (52, 53), Grain.HOUR: (23, 24)}
+_NUMBERED_CYCLES = {
+    Grain.YEAR: (99,),
+    Grain.QUARTER: (4,),
+    Grain.MONTH: (12,),
+    Grain.WEEK: (52, 53),
+    Grain.HOUR: (23, 24),
+}
 _DIGITS = re.compile(r"(?<!\d)\d{1,12}(?!\d)")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _PLAIN = re.compile(r"[-+]?\d{1,12}(\.\d{1,17})?")
@@ -48,12 +60,52 @@ class Stage(NamedTuple):
 def stages_in(labels: Sequence[str]) -> list[Stage | None]:
     """The stage in each label, if it has one. The labels explain each other."""
     labels = [unicodedata.normalize("NFKC", label) if label.isdecimal() else label for label in labels]
+    stages = _known_forms(labels)
+    return _whole_phrases(labels, stages) or stages
+
+
+def _whole_phrases(labels: list[str], stages: list[Stage | None]) -> list[Stage | None] | None:
+    """Stages for labels such as `Mon 23:00`, where a part of the time would pass for the quantity."""
+    spans = [phrase_in(_masked(label)) for label in labels]
+    found = {at: span for at, span in enumerate(spans) if span}
+    known = {at: stage for at, stage in enumerate(stages) if stage}
+    quantities = {at: _without(labels[at], *span) for at, span in found.items()}
+    texts = {at: labels[at][slice(*span)] for at, span in found.items()}
+    before, order = (
+        {stage.quantity.casefold() for stage in known.values()},
+        list(dict.fromkeys(texts.values())),
+    )
+    after = {quantity.casefold() for quantity in quantities.values()}
+    if (
+        len(order) < 2
+        or not known.keys() <= found.keys()
+        or (len(after) >= len(before) if known else len(after) > 1)
+    ):
+        return None
+    # In 1-0, 1-1, 2-0, 2-1 the first number may count plants.
+    full = len(known) == len(before) * len({stage.text for stage in known.values()})
+    if known and full and not any(re.search("[a-z:]", text.lower()) for text in order):
+        return None
+    dated = len(known) == len(found) and all(
+        MONTH_FIRST in s.readings or DAY_FIRST in s.readings for s in known.values()
+    )
+    dated = dated and len({stage.text for stage in known.values()}) == len(order)
+    position = {text: at for at, text in enumerate(order)}
+    result: list[Stage | None] = [None] * len(labels)
+    for at, text in texts.items():
+        own = known[at].readings if dated and re.search(r"\d{4}", text) else {WRITTEN: float(position[text])}
+        result[at] = Stage(quantities[at], text, own, known[at].grain if dated else Grain.STAGE)
+    return result
+
+
+def _known_forms(labels: list[str]) -> list[Stage | None]:
     stages: list[Stage | None] = [
         found and Stage(_without(label, *found.span), label[slice(*found.span)], found.readings, found.grain)
         for label, found in zip(labels, calendar_in(labels), strict=True)
     ]
     relative = [_RELATIVE.search(label) for label in labels]
     signs = {(match[1] or "0")[0] for match in relative if match}
+    numbers: dict[int, list[re.Match[str]]] = {}
     families: dict[str, list[int]] = {}  # labels that differ only in their numbers
     for at, (label, match) in enumerate(zip(labels, relative, strict=True)):
         if stages[at]:
@@ -64,9 +116,15 @@ def stages_in(labels: Sequence[str]) -> list[Stage | None]:
         elif match and "+" in signs and len(signs) > 1:
             offset = float((match[1] or "0").replace(" ", ""))
             stages[at] = Stage(_without(label, *match.span()), match[0], {NUMBER: offset}, Grain.STAGE)
-        elif _numbers(label):
-            families.setdefault(_DIGITS.sub("0", _masked(label).casefold()), []).append(at)
-    slots = {name: [_numbers(labels[at]) for at in family] for name, family in families.items()}
+        elif _DIGITS.search(label):
+            bare = _masked(label) if _DIGITS.search(_masked(label)) else label
+            numbers[at] = list(_DIGITS.finditer(bare))
+            families.setdefault(_DIGITS.sub("0", bare.casefold()), []).append(at)
+    # A number that stands only in brackets is a unit's, unless it counts on from heading to heading.
+    bracketed = [name for name, own in families.items() if not _DIGITS.search(_masked(labels[own[0]]))]
+    if all(len(families[name]) == 1 for name in bracketed):
+        families = {name: own for name, own in families.items() if name not in bracketed}
+    slots = {name: [numbers[at] for at in family] for name, family in families.items()}
     plain = {int(row[0][0]) for rows in slots.values() for row in rows if len(row) == 1}
     for name, family in families.items():
         chosen = _stage_slots(slots[name], plain)
@@ -88,10 +146,6 @@ def _masked(label: str) -> str:
         return match[0] if inner and (not inner[1] or inner[1].casefold() in GRAINS) else " " * len(match[0])
 
     return _BRACKETS.sub(blank, label)
-
-
-def _numbers(label: str) -> list[re.Match[str]]:
-    return list(_DIGITS.finditer(_masked(label)))
 
 
 def _word_before(number: re.Match[str]) -> str:
@@ -131,6 +185,8 @@ def _numbered(label: str, numbers: list[re.Match[str]]) -> Stage:
         position = 1000 * position + int(number[0])
     if len(numbers) > 1:
         start = label.rindex(_word_before(min(numbers, key=re.Match.start)), 0, start)
+    if re.match(r"(st|nd|rd|th)\b", label[end:]):
+        end += 2
     quantity = _without(label, start, end)
     return Stage(quantity, label[start:end], {NUMBER: position}, _grain(numbers[-1]), _is_glued(numbers[-1]))
 
@@ -167,7 +223,7 @@ def in_order(stages: Sequence[Stage], where: str) -> list[int]:
             order, sure = _around(written, CYCLES[way])
         else:
             order = _numbers_in_order(written, stages[0].grain, where) if way == NUMBER else sorted(written)
-            sure = True
+            sure = way != WRITTEN
         rank = {position: at for at, position in enumerate(order)}
         options.append(([rank[stage.readings[way]] for stage in stages], sure))
         if order == written and sure:
@@ -179,7 +235,7 @@ def in_order(stages: Sequence[Stage], where: str) -> list[int]:
     if any(other != ranks for other, _ in options):
         raise DataError(f"{where} does not show the order of {names}. Write dates as year-month-day.")
     if not sure:
-        warn(f"{where}: the stages were put in the order {names}. Number them, or give whole dates.")
+        warn(f"{where}: the stages were put in the order {names}. To be sure, number them or give dates.")
     return ranks
 
 

@@ -40,7 +40,7 @@ class Table(ABC):
         self.separator = separator
         self.needle = ""  # once set, rows without this text in capitals may be passed over, for speed
         self._warned = False
-        self.header = [self.clean(heading) for heading in header]
+        self.header = [self.clean(str(heading)) for heading in header]
         self.keys = [key(heading) for heading in self.header]
 
     @abstractmethod
@@ -95,7 +95,9 @@ def extent(cells: Sequence[str]) -> int:
 def is_footnote(cells: Sequence[str], width: int) -> bool:
     """Whether a row credits a source or adds a note, and does not reach across the table."""
     first = next(filter(str.strip, cells), "")
-    return _FOOTNOTE.match(first) is not None and extent(cells) < width
+    return _FOOTNOTE.match(first) is not None and (
+        extent(cells) < width or 2 * sum(map(bool, cells)) <= width
+    )
 
 
 def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
@@ -116,9 +118,9 @@ def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tupl
 
 def as_cell(value: object) -> str:
     """A value of a workbook or a DataFrame as a CSV file would hold it."""
-    if value is None or isinstance(value, str | bool):
+    if value is None or isinstance(value, (str, bool)):
         return "" if value is None else str(value)
-    if isinstance(value, numbers.Real):
+    if isinstance(value, (float, int, numbers.Real)):  # the last is slow to test
         # One missing value makes pandas turn 3 into 3.0.
         return "" if math.isnan(value) else Number(str(value).removesuffix(".0"), float(value))
     if isinstance(value, datetime.timedelta):

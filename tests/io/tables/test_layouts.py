@@ -78,6 +78,7 @@ TIMES = [
     "Q3-29|Q4-29|Q1-30",
     "2029-W51|2029-W52|2030-W01",
     "2028/29|2029/30|2030/31",
+    "Nov-Dec 2029|Jan-Feb 2030|Mar-Apr 2030",
     "Sat|Sun|Mon",
     "22:00|23:00|00:00",
     "11 AM|12 PM|1 PM",
@@ -121,6 +122,10 @@ def test_stages_follow_the_order_of_time(times):
         ("flow y1 q3|flow y1 q4|flow y2 q1", "flow"),
         ("week 51|week 52|week 1", "week"),
         ("Q3|Q4|Q1", "Q"),
+        ("FY99|FY00|FY01", "FY"),
+        ("1st stage|2nd stage|3rd stage", "stage"),
+        ("flow (after 1 day)|flow (after 2 day)|flow (after 3 day)", "flow (after day)"),
+        ("Mon 31/12/2029|Tue 01/01/2030|Wed 02/01/2030", "value"),
         ("Jan 1|Jan 2|Jan 3", "Jan"),
     ],
 )
@@ -147,6 +152,38 @@ def test_quantities_stay_apart(headings, quantities):
     assert {name: values.tolist() for name, values in data.items()} == dict(
         zip(quantities, ([1, 2, 3], [5, 6, 7]), strict=True)
     )
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "Mon 23:00|Tue 00:00|Tue 01:00",
+        "22:00-23:00|23:00-00:00|00:00-01:00",
+        "Winter 2029|Spring 2030|Summer 2030",
+        "spring|summer|autumn",
+        "29-11|29-12|30-01",
+        "30.12.|31.12.|01.01.",
+        "W52-29|W01-30|W02-30",
+        "2029年11月|2029年12月|2030年1月",
+    ],
+)
+def test_other_times_keep_the_order_in_which_they_are_written(times):
+    labels = times.split("|")
+    for quantity in ("", "flow "):
+        with pytest.warns(DataWarning, match="were put in the order"):
+            result = read(wide([quantity + label for label in labels]))
+        assert list(result.data) == [quantity.strip() or "value"] and scenarios(result) == EXPECTED
+    assert scenarios(read("".join(long(labels)))) == EXPECTED
+
+
+def test_an_unknown_column_that_tells_the_rows_of_a_stage_apart_is_the_scenario():
+    with pytest.warns(DataWarning, match="'outlook' was read as the scenario"):
+        assert scenarios(read("".join(long([0, 1, 2])).replace("scenario", "outlook"))) == EXPECTED
+
+
+def test_remarks_beside_columns_of_scenarios_are_left_out():
+    with pytest.warns(DataWarning, match="'remark' is text"):
+        assert scenarios(read("stage,a,b,remark\n0,1,1,sure\n1,2,3,\n")) == {(1, 2): 0.5, (1, 3): 0.5}
 
 
 def test_a_digit_in_the_name_of_a_single_column_is_no_stage():
@@ -204,6 +241,23 @@ def test_long_rows_may_come_in_any_order_and_give_their_probability_once():
     result = read(header + "".join(once))
     assert scenarios(result) == EXPECTED
     assert [result.tree.labels[leaf] for leaf in result.tree.leaves] == list(PATHS)
+
+
+@pytest.mark.parametrize(
+    ("content", "quantity"),
+    [
+        ("scenario,time,stage,q\na,9,0,1\na,7,1,2\nb,9,0,1\nb,8,1,3\n", "q"),
+        ("scenario,month,lead time,h\na,1,9,1\na,2,7,2\nb,1,9,1\nb,2,8,3\n", "h"),
+        (
+            "path,date,time,d\n"
+            + "".join(f"{p},2030-01-0{t},08:00,{d}\n" for p, t, d in ("a11", "a22", "b11", "b23")),
+            "d",
+        ),
+        ("time,d_0,d_1\n5,1,2\n7,1,3\n", "d"),
+    ],
+)
+def test_of_several_columns_about_time_the_right_one_gives_the_stage(content, quantity):
+    assert scenarios(read(content), quantity) == {(1, 2): 0.5, (1, 3): 0.5}
 
 
 def test_a_remark_on_each_scenario_does_not_part_them():
@@ -276,6 +330,9 @@ def test_probabilities_under_another_heading_are_never_taken_for_data(heading):
         ("scenario,now,Jan,Feb\na,1,2,3\n", "'now' names no stage"),
         ("scenario,d_0,d_1,PM2.5\na,1,2,3\n", "'PM2.5' was read as stage 5"),
         ("scenario,d_0,d_1,p_1\na,1,2,3\nb,1,2,\n", "line 3, column 'p_1' has no value"),
+        ("scenario,today,d_1,d_2\na,1,2,3\n", "'today' names no stage"),
+        ("scenario,early 1,mid 2,late 3\na,1,2,3\n", "a quantity of its own"),
+        ("scenario,d_0,d_1\na,1,2\nb,1,4\nAvg demand,1,3\n", "line 4 is called 'Avg demand'"),
         ("stage,load,price\n1,1,5\n2,2,6\n", "each column from 'load' on was read as a scenario"),
         ("week,d_1,d_2\n1,1,5\n2,2,6\n", "each row was read as a scenario"),
         ("x,d_1,d_2,d_3\n1,5,5,5\n2,2,6,7\n", "each row was read as a scenario"),
@@ -306,6 +363,7 @@ def test_an_average_year_may_be_a_scenario():
         ("year,Jan,Feb\n1990,1,2\n1991,3,4\nMean,2,3\n", "line 4 is called 'Mean'"),
         ("scenario,d_0,d_1\na,1,2\nb,1,3\nGrand Total,2,5\n", "line 4 is called 'Grand Total'"),
         ("stage,a,b\n0,1,1\n1,2,3\nTotal,3,4\n", "line 4, column 'stage' is 'Total'"),
+        ("stage,a,b\n#DIV/0!,1,1\n1,2,3\n2,4,5\n", "line 2, column 'stage'.*Other stages are numbers"),
         ("scenario,Jan,Feb,Jan\na,1,2,3\n", "two columns 'Jan'"),
         ("scenario,Jan,Fbe,Mar\na,1,2,3\n", "'Fbe' among its stages"),
         ("scenario,d_0,d_Jan,d_Feb\na,1,2,3\n", "one stage '0' and another 'Jan'"),
