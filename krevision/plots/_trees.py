@@ -64,10 +64,10 @@ def tree(
     plans = plans_of(policy)
     keys += _revisions(ax, plans, points, size, roomy)
     if roomy:
-        values = list(map(_spelled, grid))
+        _caption(ax, shape, points, list(map(_spelled, grid)), across)
         for node in np.flatnonzero(plans.revised & (plans.notice > 0)):
-            values[plans.announced_at[node]] += f"\nnotice {plans.notice[node]}"
-        _caption(ax, shape, points, values, across)
+            point = points[plans.announced_at[node]]
+            _write(ax, point, f"notice {plans.notice[node]}", (12, -4), va="top", color=REVISED)
     canvas.legend_below(ax, keys)
     ax.set_title(
         f"At most {counted(policy.max_revisions, 'revision')} in a scenario, "
@@ -214,8 +214,13 @@ def _caption(ax: Axes, shape: Topology, points: Floats, values: list[str], acros
         if shape.height[node] == 0:
             _write(ax, point, ": ".join(filter(None, [label, value])), (12, 0), va="center", color=INK)
         else:
-            _write(ax, point, label, (0, 10), ha="center", va="bottom", color=INK)
+            is_news = bool(shape.anchor[node] == node) or _label_changes(shape, node)
+            _write(ax, point, label * is_news, (0, 10), ha="center", va="bottom", color=INK)
             _write(ax, point, value, (0, -11), ha="center", va="top", color=INK)
+
+
+def _label_changes(shape: Topology, node: int) -> bool:
+    return shape.labels is not None and str(shape.labels[node]) != str(shape.labels[shape.parent[node]])
 
 
 def _spelled(values: Floats) -> str:

@@ -49,7 +49,7 @@ LATE = kr.Policy(kr.ScenarioTree([-1, 0, 0, 1, 2, 3, 4], [1, 0.8, 0.2, 1, 1, 1, 
 def test_plots_announce_a_revision_at_its_fork_with_its_notice():
     ax = kr.plots.tree(LATE)
     assert [each.get_offsets()[:, 0].tolist() for each in ax.collections[-2:]] == [[1], [3]]
-    assert "1\nnotice 2" in texts(ax) and "with 2 stages of notice" in ax.get_title("left")
+    assert "notice 2" in texts(ax) and "with 2 stages of notice" in ax.get_title("left")
     for scenario in (6, 2):
         ax = kr.plots.plans(LATE, scenario)
         assert ax.get_yticklabels()[1].get_text() == "revised at stage 1, 2 stages of notice"
