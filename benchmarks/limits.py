@@ -98,14 +98,14 @@ def ctrl_c() -> None:
 
 def refusals() -> None:
     wide = kr.problems.random_hypercube(kr.ScenarioTree.sparse(12, 100_000))
-    tall = kr.problems.random_lot_sizing(kr.ScenarioTree.sparse(60, 500))
+    many = kr.problems.hypercube(kr.ScenarioTree.binary(3), [[(-1) ** v] * 40 for v in range(7)])
     requests: dict[str, Callable[[], object]] = {
         "a binary tree of 60 stages": lambda: kr.ScenarioTree.binary(60),
         "a tree of 2^31 nodes": lambda: kr.ScenarioTree(range(-1, 2**31 - 1)),
         "2^31 components": lambda: kr.Model(wide.tree).add_variables("x", size=2**31),
         "stdp on 100,000 nodes": lambda: wide.solve(1, method="stdp", solver="glpk"),
         "cp++ on 100,000 nodes": lambda: wide.solve(1, method="cp++", solver="glpk"),
-        "dp on 60 stages": lambda: tall.solve(1, method="dp", solver="glpk"),
+        "dp on 40 components": lambda: many.solve(1, method="dp", solver="glpk"),
     }
     print(f"{'request':<30}{'seconds':>8}{'peak MB of arrays':>20}")
     for name, request in requests.items():

@@ -37,6 +37,26 @@ class Tree:
     def ancestors(self, lag: int, /) -> _Ints: ...
     def nearest_marked(self, marked: _Flags, /) -> _Ints: ...
 
+@final
+class PlanSearch:
+    """csrc/dp/model.h describes the arrays. A halt is a `kr_halt` and the row or column to blame."""
+
+    def __new__(
+        cls,
+        tree: Tree,
+        slots: tuple[_Ints, _Floats, _Floats],  # the first of each stage, lower, upper
+        first_column: _Ints,
+        columns: tuple[_Floats, _Floats, _Floats, _Flags],  # cost, lower, upper, integer
+        rows: _Rows,
+        least_values: bool,
+        most_bytes: float,
+        /,
+    ) -> PlanSearch: ...
+    def solve(
+        self, revisions: int, wants_point: bool, seconds: float, stop: Stop, /
+    ) -> tuple[int, int, float, _Floats, int]:
+        """The halt, the least cost, the point, and the prefixes of plans that this call visited."""
+
 def min_revisions(tree: Tree, x: _Floats, /) -> int: ...
 def steadiest_plans(
     tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, budget: int, /

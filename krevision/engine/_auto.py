@@ -20,7 +20,6 @@ from krevision.solvers._conditioned import run
 from krevision.solvers._job import Job
 from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
 
-_DP_UPDATES = 5e10
 # The split search solves many LPs, which merging must shrink, and leaves integrality to the end.
 _LEAST_STRATEGIC = 0.1
 _MOST_FRACTIONAL = 0.02
@@ -49,9 +48,7 @@ def _plainly(search: Search) -> None:
 
 def _by_the_rule(search: Search) -> None:
     problem = search.problem
-    if _suits_dynamic_program(search):
-        search.method = "dp"
-        _dynamic.with_dynamic_program(search)
+    if _dynamic.attempt(search, _dynamic.share_of_time(search)):
         return
     search.limits = [limit for limit in search.limits if limit.binds]
     if not any(limit.revisions for limit in search.limits):
@@ -82,14 +79,6 @@ def split_where_it_binds(search: Search) -> None:
         with_split_search(search)
     else:
         _formulated.with_formulation(search, "counted")
-
-
-def _suits_dynamic_program(search: Search) -> bool:
-    program = search.problem.dynamic_program
-    if program is None:
-        return False
-    memory, updates = program.size(_dynamic.dynamic_budget(search.problem, search.limits))
-    return memory <= _dynamic.MOST_BYTES and updates <= _DP_UPDATES
 
 
 def _suits_split_search(search: Search) -> bool:

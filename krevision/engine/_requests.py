@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +12,7 @@ from krevision._support.arguments import as_choice, as_count, as_stages
 from krevision.engine import _adaptive, _auto, _dynamic, _formulated, _restricted, _start
 from krevision.engine._fallback import Strategy, first_that_works
 from krevision.engine._search import Search
-from krevision.errors import ModelError, OptionError, TooLargeError
+from krevision.errors import ModelError, OptionError
 from krevision.program._formulations import METHODS, formulate
 from krevision.program._milp import Milp
 from krevision.program._problem import Limit, Problem
@@ -60,8 +59,7 @@ def limited(
             )
         return replace(request, strategy=_on_any_solver(_auto.split_where_it_binds))
     if method == "dp":
-        _require_dynamic_program(problem, limits)
-        return replace(request, strategy=_on_any_solver(_dynamic.with_dynamic_program))
+        return replace(request, strategy=_on_any_solver(_dynamic.by_name))
     return (
         request
         if method == "auto"
@@ -156,18 +154,3 @@ def _at_common_stages(request: Request, stages: Iterable[int] | None, best_stage
     return replace(
         request, strategy=strategy, restriction=f"adaptive_stages={list(listed)}", adaptive_stages=listed
     )
-
-
-def _require_dynamic_program(problem: Problem, limits: list[Limit]) -> None:
-    if problem.dynamic_program is None:
-        raise OptionError(
-            "method 'dp' solves only an unchanged model from problems.hypercube, or from problems.lot_sizing "
-            "with no negative unit or holding cost. Use method='auto'."
-        )
-    memory, _ = problem.dynamic_program.size(_dynamic.dynamic_budget(problem, limits))
-    if memory > _dynamic.MOST_BYTES:
-        needed = f"{memory / 2**30:,.3g} GiB" if math.isfinite(memory) else "over 1e290 GiB"
-        raise TooLargeError(
-            f"method 'dp' would need {needed} for its tables, above its cap of "
-            f"{_dynamic.MOST_BYTES / 2**30:g} GiB. Use method='auto', which turns to a MIP."
-        )

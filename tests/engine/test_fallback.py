@@ -27,12 +27,12 @@ def failing(error):
 
 @pytest.mark.parametrize(
     "broken",
-    [failing(SolverError), failing(TooLargeError), lambda search: None],
+    [failing(SolverError), failing(TooLargeError), lambda *_: None],
     ids=["error", "size", "mute"],
 )
 def test_auto_goes_on_with_another_strategy(model, monkeypatch, broken):
     best = model.solve(1).objective
-    monkeypatch.setattr(_dynamic, "with_dynamic_program", broken)
+    monkeypatch.setattr(_dynamic, "_run", broken)
     solution = model.solve(1)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(best))
     assert solution.method != "dp"

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import krevision as kr
 from krevision.errors import ArgumentTypeError, ModelError, OptionError, TooLargeError
+from krevision.model._model import draft_of
 
 TREE = shuffled(np.random.default_rng(0), kr.ScenarioTree.binary(3).parent)
 
@@ -180,11 +181,10 @@ def test_a_bad_call_is_named_and_leaves_the_model_unchanged(text, error, message
 @pytest.mark.parametrize(
     "text", ["add_variables('z')", "add_constraints(x <= 1)", "minimize(x)", "mark_strategic('x')"]
 )
-def test_any_change_rules_out_the_dynamic_program(text):
+def test_any_change_rules_out_the_builders_dynamic_program(text):
     model = kr.problems.random_hypercube(TREE)
     eval(f"model.{text}", {"model": model, **model.variables})
-    with pytest.raises(OptionError, match="unchanged model"):
-        model.solve(1, method="dp")
+    assert draft_of(model).dynamic_program is None
 
 
 DATA = np.random.default_rng(2).integers(1, [[9], [40], [4], [4]], (4, len(TREE)))

@@ -5,7 +5,6 @@ import pytest
 from oracles import all_policies, fewest_revisions, lopsided_tree, lot_sizing_cost, shuffled
 
 import krevision as kr
-from krevision.errors import OptionError, TooLargeError
 
 
 def lot_sizing_data(random, tree):
@@ -57,13 +56,11 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_changed_model_does_not_go_to_dp(change):
+def test_a_changed_model_is_solved_as_changed(change):
     model = kr.problems.random_lot_sizing(kr.ScenarioTree.binary(4))
     assert model.solve(1).method == "dp"
     CHANGES[change](model)
-    assert model.solve(1).method != "dp"
-    with pytest.raises(OptionError, match="unchanged"):
-        model.solve(1, method="dp")
+    assert model.solve(1).objective == pytest.approx(model.solve(1, method="counted").objective)
 
 
 def test_changing_the_data_afterwards_changes_nothing():
@@ -74,17 +71,13 @@ def test_changing_the_data_afterwards_changes_nothing():
     assert model.solve(1).objective == before
 
 
-def test_costs_that_reward_overproduction_go_to_a_mip():
+def test_costs_that_reward_overproduction_are_solved_too():
     model = kr.problems.lot_sizing(kr.ScenarioTree.binary(3), 1, 2, -3, 0.5)
     assert model.solve(1).objective == pytest.approx(model.solve(1, method="cp+").objective)
-    assert model.solve(1).method != "dp"
 
 
-@pytest.mark.parametrize("build", [kr.problems.random_hypercube, kr.problems.random_lot_sizing])
-def test_a_table_past_the_cap_is_refused_and_auto_moves_on(build):
-    tall = kr.ScenarioTree.from_branching([2, 2, *[1] * 45])
-    with pytest.raises(TooLargeError, match=r"would need [\d,.e+]+ GiB"):
-        build(tall).solve(1, method="dp")
-    solution = build(tall).solve(1, gap=0.05)
-    assert solution.status == "optimal"
-    assert solution.method != "dp"
+def test_a_tree_too_tall_to_list_its_plans_is_searched():
+    model = kr.problems.random_hypercube(kr.ScenarioTree.from_branching([2, 2, *[1] * 45]))
+    solution = model.solve(1)
+    assert (solution.status, solution.method) == ("optimal", "dp")
+    assert solution.objective == pytest.approx(model.solve(1, method="layered").objective)

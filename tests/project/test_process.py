@@ -103,14 +103,14 @@ def attempt(work):
         print("MemoryError" if isinstance(error, MemoryError) else error)
 
 wide = kr.problems.random_hypercube(kr.ScenarioTree.sparse(12, 100_000))
-tall = kr.problems.random_lot_sizing(kr.ScenarioTree.sparse(60, 500))
+many = kr.problems.hypercube(kr.ScenarioTree.binary(3), [[(-1) ** v] * 40 for v in range(7)])
 cap = 1024 * kilobytes("VmSize") + 400 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 attempt(lambda: kr.ScenarioTree.binary(60))
 attempt(lambda: kr.ScenarioTree(range(-1, 2**31 + 5)))
 attempt(lambda: kr.Model(wide.tree).add_variables("x", size=2**31))
 attempt(lambda: wide.solve(1, method="stdp", solver="glpk"))
-attempt(lambda: tall.solve(1, method="dp"))
+attempt(lambda: many.solve(1, method="dp"))
 attempt(lambda: kr.ScenarioTree.binary(24))
 attempt(lambda: wide.solve(3, method="layered", solver="glpk"))
 small = kr.problems.random_hypercube(kr.ScenarioTree.binary(3))

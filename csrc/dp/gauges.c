@@ -1,0 +1,177 @@
+/* Rewrites a node's rows so that the stock passes through five gauges, each in a part of its own. */
+#include "dp/model.h"
+
+static const double CANCELLED = 1e-13;
+
+static double coefficient(const kr_line *line, int32_t index)
+{
+    for (int32_t i = 0; i < line->n; i++)
+        if (line->terms[i].index == index)
+            return line->terms[i].value;
+    return 0;
+}
+
+/* line + factor * other, where `other` is an equation or has no bounds to speak of. */
+static kr_line plus(kr_work *work, const kr_line *line, double factor, const kr_line *other)
+{
+    kr_line sum = {KR_KEEP(work, kr_term, line->n + other->n), 0, line->origin,
+                   line->lower + factor * other->lower, line->upper + factor * other->lower};
+    for (int32_t i = 0; i < line->n; i++) {
+        kr_term term = line->terms[i];
+        double value = term.value + factor * coefficient(other, term.index);
+        if (fabs(value) > CANCELLED * fabs(term.value))
+            sum.terms[sum.n++] = (kr_term){term.index, value};
+    }
+    for (int32_t i = 0; i < other->n; i++)
+        if (coefficient(line, other->terms[i].index) == 0)
+            sum.terms[sum.n++] = (kr_term){other->terms[i].index, factor * other->terms[i].value};
+    return sum;
+}
+
+static kr_line with_term(kr_work *work, const kr_line *line, int32_t index, double value)
+{
+    kr_term term = {index, 1};
+    return plus(work, line, value, &(kr_line){&term, 1, 0, 0, 0});
+}
+
+/* The first free column that two lines share, or -1. */
+static int32_t shared_column(const kr_roles *roles, const kr_line *a, const kr_line *b)
+{
+    for (int32_t i = 0; i < a->n; i++) {
+        int32_t j = a->terms[i].index;
+        if (j < roles->n_columns && roles->role[j] == KR_FREE && coefficient(b, j) != 0)
+            return j;
+    }
+    return -1;
+}
+
+/* Take the entering level out of the rows that share a column with the equation, which has it too. */
+static void substitute(kr_work *work, kr_roles *roles, const kr_line *equation, int32_t except)
+{
+    int32_t entering = roles->n_columns + KR_ENTERING;
+    for (int32_t r = 0; r < roles->lines->n_rows; r++) {
+        kr_line *row = &roles->lines->rows[r];
+        double factor = coefficient(row, entering) / coefficient(equation, entering);
+        if (r != except && factor != 0 && shared_column(roles, row, equation) >= 0)
+            *row = plus(work, row, -factor, equation);
+    }
+}
+
+/* The row, an equation if there is one, that leads from the entering level to columns of the link. */
+static int32_t find_balance(const kr_roles *roles, const kr_line *link)
+{
+    int32_t found = -1;
+    for (int32_t r = 0; r < roles->lines->n_rows; r++) {
+        const kr_line *row = &roles->lines->rows[r];
+        if (coefficient(row, roles->n_columns + KR_ENTERING) != 0 && shared_column(roles, row, link) >= 0 &&
+            (found < 0 || row->lower == row->upper))
+            found = r;
+    }
+    return found;
+}
+
+static void append(kr_lines *lines, kr_line row)
+{
+    lines->rows[lines->n_rows++] = row;
+}
+
+/* The link is the entering level plus what the node adds, as with running totals. */
+static void pass_on(kr_work *work, kr_roles *roles, const kr_line *link)
+{
+    kr_lines *lines = roles->lines;
+    int32_t gauge = roles->n_columns;
+    kr_line leaving = with_term(work, link, gauge + KR_LEAVING, -1), nothing = {.origin = link->origin};
+    substitute(work, roles, &leaving, -1);
+    lines->gain[1] = coefficient(link, gauge + KR_ENTERING);
+    kr_line added = with_term(work, link, gauge + KR_ENTERING, -lines->gain[1]);
+    append(lines, with_term(work, &added, gauge + KR_ADDED, -1));
+    append(lines, with_term(work, &nothing, gauge + KR_INFLOW, 1));
+}
+
+/* The columns that the balance and the link share are what is held. */
+static void hold_between(kr_work *work, kr_roles *roles, const kr_line *link, int32_t r)
+{
+    kr_lines *lines = roles->lines;
+    int32_t gauge = roles->n_columns;
+    kr_line balance = lines->rows[r], held = {KR_KEEP(work, kr_term, link->n + 1), 0, balance.origin, 0, 0};
+    if (balance.lower == balance.upper)
+        substitute(work, roles, &balance, r);
+    int32_t first = shared_column(roles, &balance, link);
+    double ratio = coefficient(&balance, first) / coefficient(link, first);
+    for (int32_t i = 0; i < link->n; i++) {
+        kr_term term = link->terms[i];
+        if (roles->role[term.index] == KR_FREE && coefficient(&balance, term.index) != 0)
+            held.terms[held.n++] = term;
+    }
+    kr_line added = plus(work, link, -1, &held), flows = plus(work, &balance, -ratio, &held);
+    double entering = coefficient(&balance, gauge + KR_ENTERING);
+    flows = with_term(work, &flows, gauge + KR_ENTERING, -entering);
+    lines->gain[0] = -entering / ratio;
+    lines->rows[r] = with_term(work, &flows, gauge + KR_INFLOW, -entering);
+    append(lines, with_term(work, &added, gauge + KR_ADDED, -1));
+    held.terms[held.n++] = (kr_term){gauge + KR_HELD, -1};
+    for (int32_t other = 0; other < lines->n_rows; other++) {
+        kr_line *row = &lines->rows[other];
+        int32_t j = shared_column(roles, row, &held);
+        /* A row that has all of what is held, and the inflow as well, may be a bound on the entering level.
+         */
+        if (other != r && j >= 0 && balance.lower == balance.upper && shared_column(roles, row, &flows) >= 0)
+            *row = plus(work, row, -coefficient(row, j) / coefficient(&balance, j), &balance);
+    }
+    append(lines, held);
+}
+
+/* Nothing passes through: any inflow is allowed, nothing is held, and all that leaves is added. */
+static void start_afresh(kr_work *work, kr_roles *roles, const kr_line *link)
+{
+    kr_line nothing = {.origin = link->origin};
+    append(roles->lines, with_term(work, &nothing, roles->n_columns + KR_HELD, 1));
+    append(roles->lines, with_term(work, link, roles->n_columns + KR_ADDED, -1));
+}
+
+/* Add the rows one by one, the gauges' own first, and blame the one that joins two gauges. */
+static void require_apart(kr_work *work, kr_roles *roles, int32_t n_own)
+{
+    const kr_lines *lines = roles->lines;
+    for (int32_t j = 0; j < roles->width; j++)
+        roles->family[j] = j;
+    for (int pass = 0; pass < 2; pass++)
+        for (int32_t r = lines->n_rows - 1; r >= 0; r--) {
+            const kr_line *row = &lines->rows[r];
+            if ((r >= n_own || coefficient(row, roles->n_columns + KR_INFLOW) != 0) != (pass == 0))
+                continue;
+            for (int32_t i = 0; i < row->n; i++) {
+                if (roles->role[row->terms[i].index] != KR_FREE)
+                    continue;
+                int32_t a = kr_family_of_row(roles, row, KR_FREE), b = kr_family(roles, row->terms[i].index);
+                if (a != b && kr_min(a, b) >= roles->n_columns)
+                    kr_give_up(work, KR_ROW_TANGLES_STOCK, row->origin);
+                roles->family[kr_min(a, b)] = kr_max(a, b);
+            }
+        }
+}
+
+void kr_install_gauges(kr_model *model, kr_roles *roles)
+{
+    kr_work *work = &model->work;
+    kr_lines *lines = roles->lines;
+    int32_t n_own = lines->n_rows;
+    kr_line *rows = KR_KEEP(work, kr_line, n_own + 2), link = {0};
+    for (int32_t r = 0; r < n_own; r++)
+        rows[r] = lines->rows[r];
+    lines->rows = rows;
+    lines->gain[0] = lines->gain[1] = 1;
+    if (lines->stock >= 0) {
+        link = lines->links[lines->stock];
+        lines->links[lines->stock].n = 0;
+    }
+    int32_t balance = find_balance(roles, &link);
+    link.origin = balance >= 0 ? rows[balance].origin : n_own ? rows[0].origin : -1;
+    if (coefficient(&link, roles->n_columns + KR_ENTERING) != 0)
+        pass_on(work, roles, &link);
+    else if (balance >= 0)
+        hold_between(work, roles, &link, balance);
+    else
+        start_afresh(work, roles, &link);
+    require_apart(work, roles, n_own);
+}

@@ -1,0 +1,172 @@
+/* Finds each node's rows and links, from the leaves up. Sums that are multiples of each other are one link.
+ */
+#include <stdlib.h>
+
+#include "dp/model.h"
+
+/* The first entries of a row, and what depends on their sum. */
+typedef struct prefix {
+    const int32_t *columns;
+    const double *values;
+    int32_t n, row;
+    int hurts;     /* for the sum divided by its last coefficient */
+    kr_term *user; /* in a child's line, and short of the link's number */
+    struct prefix *next;
+} prefix;
+
+static double last_value(const prefix *p)
+{
+    return p->values[p->n - 1];
+}
+
+/* An order that does not depend on how rows were scaled or listed, so that like nodes look alike. */
+static int compare_sums(const prefix *a, const prefix *b)
+{
+    if (a->n != b->n)
+        return a->n < b->n ? -1 : 1;
+    for (int32_t i = a->n - 1; i >= 0; i--)
+        if (a->columns[i] != b->columns[i])
+            return a->columns[i] < b->columns[i] ? -1 : 1;
+    for (int32_t i = 0; i < a->n - 1; i++) {
+        double x = a->values[i] / last_value(a), y = b->values[i] / last_value(b);
+        if (fabs(x - y) > 1e-14 * fabs(x))
+            return x < y ? -1 : 1;
+    }
+    return 0;
+}
+
+static int compare(const void *first, const void *second)
+{
+    const prefix *a = first, *b = second;
+    int order = compare_sums(a, b);
+    return order ? order : a->hurts != b->hurts ? a->hurts - b->hurts : a->row - b->row;
+}
+
+static prefix *sorted(kr_work *work, const prefix *list, int32_t *count)
+{
+    *count = 0;
+    for (const prefix *p = list; p; p = p->next)
+        ++*count;
+    prefix *array = KR_SCRATCH(work, prefix, *count), *end = array;
+    for (const prefix *p = list; p; p = p->next)
+        *end++ = *p;
+    qsort(array, (size_t)*count, sizeof(prefix), compare);
+    return array;
+}
+
+/* The sum over `divisor` in v's numbering. What lies above v becomes a request to its parent. */
+static kr_line localise(kr_model *model, kr_node v, const prefix *p, double divisor, prefix **requests)
+{
+    const int32_t *first = model->source.first_column;
+    int32_t above = p->n;
+    while (above > 0 && p->columns[above - 1] >= first[v])
+        above--;
+    kr_line line = {KR_KEEP(&model->work, kr_term, p->n - above + 1), 0, p->columns[p->n - 1], 0, 0};
+    for (int32_t i = above; i < p->n; i++) {
+        if (p->columns[i] >= first[v + 1])
+            kr_give_up(&model->work, KR_ROW_JOINS_BRANCHES, p->row);
+        line.terms[line.n++] = (kr_term){p->columns[i] - first[v], p->values[i] / divisor};
+    }
+    if (above > 0) {
+        kr_node parent = model->source.tree->parent[v];
+        kr_term *user = &line.terms[line.n++];
+        *user = (kr_term){first[v + 1] - first[v] + KR_GAUGES, p->values[above - 1] / divisor};
+        prefix *request = KR_SCRATCH(&model->work, prefix, 1);
+        int hurts = kr_times(p->hurts, p->values[above - 1] / last_value(p));
+        *request = (prefix){p->columns, p->values, above, p->row, hurts, user, requests[parent]};
+        requests[parent] = request;
+    }
+    return line;
+}
+
+static void gather_links(kr_model *model, kr_node v, prefix **requests)
+{
+    kr_lines *lines = &model->lines[v];
+    int32_t count = 0, n = 0;
+    prefix *asked = sorted(&model->work, requests[v], &count);
+    for (int32_t i = 0; i < count; i++) {
+        prefix request = asked[i];
+        if (n == 0 || compare_sums(&asked[n - 1], &request))
+            asked[n++] = request;
+        asked[n - 1].hurts |= request.hurts;
+        request.user->index += n - 1;
+    }
+    if (n > KR_MOST_LINKS)
+        kr_give_up(&model->work, KR_TOO_MANY_LINKS, asked[0].columns[asked[0].n - 1]);
+    lines->n_links = n;
+    lines->links = KR_KEEP(&model->work, kr_line, n);
+    lines->hurts = KR_KEEP(&model->work, unsigned char, n);
+    for (int32_t i = 0; i < n; i++) {
+        lines->links[i] = localise(model, v, &asked[i], last_value(&asked[i]), requests);
+        lines->hurts[i] = (unsigned char)asked[i].hurts;
+    }
+}
+
+/* The largest coefficient among the node's unplanned columns, or else its planned ones, with the last one's
+ * sign. */
+static double row_scale(const kr_source *source, kr_node v, const prefix *row)
+{
+    int32_t from = source->first_column[v] + kr_slots_at(source->slots, source->tree->stage[v]);
+    if (row->columns[row->n - 1] < from)
+        from = source->first_column[v];
+    double largest = 0;
+    for (int32_t i = row->n - 1; i >= 0 && row->columns[i] >= from; i--)
+        largest = kr_greater(largest, fabs(row->values[i]));
+    return copysign(largest, last_value(row));
+}
+
+static void gather_rows(kr_model *model, kr_node v, const prefix *list, prefix **requests)
+{
+    const kr_source *source = &model->source;
+    kr_lines *lines = &model->lines[v];
+    prefix *rows = sorted(&model->work, list, &lines->n_rows);
+    lines->rows = KR_KEEP(&model->work, kr_line, lines->n_rows);
+    for (int32_t i = 0; i < lines->n_rows; i++) {
+        double scale = row_scale(source, v, &rows[i]);
+        double lower = source->rows.lower[rows[i].row] / scale,
+               upper = source->rows.upper[rows[i].row] / scale;
+        kr_line *line = &lines->rows[i];
+        *line = localise(model, v, &rows[i], scale, requests);
+        line->origin = rows[i].row;
+        line->lower = scale > 0 ? lower : upper;
+        line->upper = scale > 0 ? upper : lower;
+        kr_spend(&model->work, 100 + 10 * (int64_t)rows[i].n);
+    }
+}
+
+/* Each row belongs to the node of its last column. */
+static prefix **rows_by_node(kr_model *model)
+{
+    const kr_source *source = &model->source;
+    kr_node n = source->tree->n, *node_of = KR_SCRATCH(&model->work, kr_node, source->first_column[n]);
+    for (kr_node v = 0; v < n; v++)
+        for (int32_t j = source->first_column[v]; j < source->first_column[v + 1]; j++)
+            node_of[j] = v;
+    prefix **lists = KR_ZEROS(&model->work, prefix *, n),
+           *rows = KR_SCRATCH(&model->work, prefix, source->rows.count);
+    for (int32_t r = 0; r < source->rows.count; r++) {
+        int32_t start = source->rows.start[r], count = source->rows.start[r + 1] - start;
+        kr_node v = node_of[source->rows.column[start + count - 1]];
+        int hurts = (source->rows.upper[r] < INFINITY ? KR_RISE_HURTS : 0) |
+                    (source->rows.lower[r] > -INFINITY ? KR_FALL_HURTS : 0);
+        rows[r] = (prefix){
+            source->rows.column + start, source->rows.coefficient + start, count, r, 0, NULL, lists[v]};
+        rows[r].hurts = kr_times(hurts, last_value(&rows[r]));
+        lists[v] = &rows[r];
+    }
+    return lists;
+}
+
+void kr_find_links(kr_model *model)
+{
+    kr_work *work = &model->work;
+    kr_node n = model->source.tree->n;
+    kr_pile mark = work->scratch;
+    model->lines = KR_KEEP(work, kr_lines, n);
+    prefix **rows = rows_by_node(model), **requests = KR_ZEROS(work, prefix *, n);
+    for (kr_node v = n - 1; v >= 0; v--) {
+        gather_links(model, v, requests);
+        gather_rows(model, v, rows[v], requests);
+    }
+    work->scratch = mark;
+}

@@ -1,0 +1,193 @@
+/* The least cost of one part of a node under a load: a tiny linear or mixed-integer program. */
+#include "dp/model.h"
+
+enum { MOST_ENTRIES = 50000, MOST_BRANCHES = 2000, DEEPEST_BRANCH = 100 };
+/* Costs, or coefficients, that differ by more than this are left to a solver. */
+static const double WIDEST_RANGE = 1e8;
+
+/* A row with one column is a bound on it, and is no row of the simplex. */
+static int32_t columns_in(const kr_part *part, const kr_line *row)
+{
+    int32_t count = row->n;
+    while (count > 0 && row->terms[count - 1].index >= part->n_columns)
+        count--;
+    return count;
+}
+
+static bool is_bound(const kr_part *part, const kr_line *row, int32_t count)
+{
+    return count == 0 || (count == 1 && part->columns[row->terms[0].index] >= 0);
+}
+
+/* The largest size among the values, if the others are not too small beside it. */
+static double largest_of(kr_model *model, const kr_part *part, const double *values, int32_t count)
+{
+    double least = INFINITY, most = 0;
+    for (int32_t i = 0; i < count; i++)
+        if (values[i] != 0) {
+            least = kr_lesser(least, fabs(values[i]));
+            most = kr_greater(most, fabs(values[i]));
+        }
+    if (most > WIDEST_RANGE * least)
+        kr_give_up(&model->work, KR_PART_TOO_HARD, part->culprit);
+    return most > 0 ? most : 1;
+}
+
+void kr_prepare_part(kr_model *model, kr_part *part, int32_t number)
+{
+    kr_work *work = &model->work;
+    int32_t m = 0, n = part->n_columns;
+    part->culprit = n ? part->columns[0] : -1;
+    for (int32_t r = 0; r < part->n_rows; r++)
+        m += !is_bound(part, &part->rows[r], columns_in(part, &part->rows[r]));
+    if ((int64_t)(m + 1) * n > MOST_ENTRIES)
+        kr_give_up(work, KR_PART_TOO_LARGE, part->culprit);
+    double *matrix = KR_ZEROS(work, double, (m + 1) * n), *cost = matrix + (ptrdiff_t)m * n;
+    for (int32_t r = 0, i = 0; r < part->n_rows; r++) {
+        const kr_line *row = &part->rows[r];
+        int32_t count = columns_in(part, row);
+        if (is_bound(part, row, count))
+            continue;
+        for (int32_t t = 0; t < count; t++)
+            matrix[row->terms[t].index * m + i] = row->terms[t].value;
+        i++;
+    }
+    for (int32_t j = 0; j < n && part->columns[j] >= 0; j++) {
+        cost[j] = model->source.cost[part->columns[j]];
+        part->has_integers |= model->source.integer[part->columns[j]];
+    }
+    largest_of(model, part, matrix, m * n);
+    part->weight = largest_of(model, part, cost, n);
+    for (int32_t j = 0; j < n; j++)
+        cost[j] /= part->weight;
+    int32_t which = kr_number(work, &model->matrices, matrix, (m + 1) * n);
+    part->matrix = model->matrices.vectors[which].values;
+    int32_t shape =
+        n > m ? m * (MOST_ENTRIES + 1) + n : (n + 256) * (MOST_ENTRIES + 1) + m; /* the lesser is under 256 */
+    const kr_value *known = kr_get(&model->simplices, shape, number);
+    part->simplex = known ? known->pointer : kr_new_simplex(work, m, n);
+    if (!known)
+        kr_put(work, &model->simplices, shape, number, (kr_value){.pointer = part->simplex});
+}
+
+static bool tidy_bounds(const kr_model *model, const kr_part *part)
+{
+    kr_simplex *lp = part->simplex;
+    for (int32_t j = 0; j < lp->n + lp->m; j++) {
+        if (part->has_integers && j < lp->n && part->columns[j] >= 0 &&
+            model->source.integer[part->columns[j]]) {
+            lp->lower[j] = ceil(lp->lower[j] - kr_leeway(lp->lower[j]));
+            lp->upper[j] = floor(lp->upper[j] + kr_leeway(lp->upper[j]));
+        }
+        if (lp->lower[j] > lp->upper[j]) {
+            if (!(lp->lower[j] - lp->upper[j] < kr_leeway(lp->upper[j])))
+                return false;
+            lp->lower[j] = lp->upper[j];
+        }
+    }
+    return true;
+}
+
+bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load)
+{
+    kr_simplex *lp = part->simplex;
+    kr_load(lp, part->matrix);
+    for (int32_t j = 0; j < lp->n; j++) {
+        lp->lower[j] = part->columns[j] < 0 ? -INFINITY : model->source.lower[part->columns[j]];
+        lp->upper[j] = part->columns[j] < 0 ? INFINITY : model->source.upper[part->columns[j]];
+    }
+    for (int32_t r = 0, next = lp->n; r < part->n_rows; r++) {
+        const kr_line *row = &part->rows[r];
+        int32_t count = columns_in(part, row);
+        double taken = 0, size = 0;
+        for (int32_t i = count; i < row->n; i++) {
+            double term = row->terms[i].value * load[row->terms[i].index - lp->n];
+            taken += term;
+            size += fabs(term);
+        }
+        double lower = isnan(taken) ? -INFINITY : row->lower - taken,
+               upper = isnan(taken) ? INFINITY : row->upper - taken;
+        if (!is_bound(part, row, count)) {
+            lp->lower[next] = lower;
+            lp->upper[next++] = upper;
+        } else if (count == 1) {
+            kr_term term = row->terms[0];
+            lp->lower[term.index] =
+                kr_greater(lp->lower[term.index], (term.value > 0 ? lower : upper) / term.value);
+            lp->upper[term.index] =
+                kr_lesser(lp->upper[term.index], (term.value > 0 ? upper : lower) / term.value);
+        } else if (lower > kr_leeway(size) || upper < -kr_leeway(size)) {
+            return false;
+        }
+    }
+    return tidy_bounds(model, part);
+}
+
+typedef struct {
+    kr_model *model;
+    const kr_part *part;
+    double best, *x;
+    int32_t branches;
+} branching;
+
+static int32_t most_fractional(const branching *b)
+{
+    int32_t found = -1;
+    double most = 0;
+    for (int32_t j = 0; b->part->has_integers && j < b->part->n_columns; j++) {
+        double x = b->part->simplex->x[j], miss = fabs(x - round(x));
+        if (b->part->columns[j] >= 0 && b->model->source.integer[b->part->columns[j]] && miss > most &&
+            miss > 2 * kr_leeway(x)) {
+            found = j;
+            most = miss;
+        }
+    }
+    return found;
+}
+
+static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to DEEPEST_BRANCH
+{
+    const kr_part *part = b->part;
+    kr_simplex *lp = part->simplex;
+    kr_lp_outcome outcome = kr_minimise(lp);
+    b->model->work.effort += 50 + 3 * (int64_t)lp->m * lp->n;
+    if (outcome == KR_LP_FAILED || depth > DEEPEST_BRANCH || ++b->branches > MOST_BRANCHES)
+        kr_give_up(&b->model->work, KR_PART_TOO_HARD, part->culprit);
+    if (outcome == KR_LP_UNBOUNDED)
+        b->best = -INFINITY;
+    if (outcome != KR_LP_SOLVED)
+        return;
+    double value = 0;
+    for (int32_t j = 0; j < lp->n && part->columns[j] >= 0; j++)
+        value += b->model->source.cost[part->columns[j]] * lp->x[j];
+    if (value >= b->best - 1e-13 * fabs(value))
+        return;
+    int32_t split = most_fractional(b);
+    if (split < 0) {
+        b->best = value;
+        for (int32_t j = 0; b->x && j < lp->n && part->columns[j] >= 0; j++)
+            b->x[part->columns[j]] = lp->x[j];
+        return;
+    }
+    double x = lp->x[split];
+    for (int side = 0; side < 2; side++) {
+        bool up = (x - floor(x) > 0.5) != side;
+        double *bound = up ? &lp->lower[split] : &lp->upper[split], before = *bound;
+        *bound = up ? ceil(x) : floor(x);
+        if (lp->lower[split] <= lp->upper[split])
+            branch(b, depth + 1);
+        *bound = before;
+    }
+}
+
+double kr_solve_part(kr_model *model, const kr_part *part, int32_t load, double gauge, double *x)
+{
+    if (!kr_bound_part(model, part, model->loads.vectors[load].values))
+        return INFINITY;
+    int32_t last = part->n_columns - 1;
+    if (last >= 0 && part->columns[last] < 0)
+        part->simplex->lower[last] = part->simplex->upper[last] = gauge;
+    branching b = {model, part, INFINITY, x, 0};
+    branch(&b, 0);
+    return b.best;
+}

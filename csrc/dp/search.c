@@ -1,0 +1,43 @@
+#include "dp/search.h"
+
+static void read_model(kr_model *model)
+{
+    kr_work *work = &model->work;
+    const double unknown = NAN;
+    kr_take(work, &work->scratch, 1, 1); /* so that every mark has a chunk to return to */
+    kr_number(work, &model->states, &unknown, 0);
+    kr_number(work, &model->states, &unknown, 1);
+    kr_find_links(model);
+    model->bottom = work->scratch;
+    /* Every node has gauges if any has a stock, so that must be known first. */
+    for (kr_node v = 0; v < model->source.tree->n && !model->has_stock; v++) {
+        kr_assign_roles(model, v);
+        work->scratch = model->bottom;
+        kr_spend(work, 1000);
+    }
+    kr_describe_nodes(model);
+    model->is_read = true;
+}
+
+kr_halt kr_search_plans(kr_model *model, int32_t revisions, double seconds, kr_stop stop, double *value,
+                        double *x)
+{
+    kr_work *work = &model->work;
+    if (work->halt > KR_OUT_OF_TIME)
+        return work->halt;
+    if (!model->is_read) {
+        kr_release(&work->arena);
+        *model = (kr_model){.work.most_bytes = work->most_bytes, .source = model->source};
+    }
+    work->stop = stop;
+    work->deadline = kr_now() + seconds;
+    work->halt = KR_FINISHED;
+    if (!setjmp(work->exit)) {
+        kr_read_clock(work);
+        if (!model->is_read)
+            read_model(model);
+        *value = (model->has_stock ? kr_search_levels : kr_search_states)(model, revisions, x);
+    }
+    work->scratch = model->bottom;
+    return work->halt;
+}

@@ -1,0 +1,141 @@
+/* Memory, time and tables for the search over plans. Whatever cannot go on leaves through `exit`. */
+#ifndef KR_WORK_H
+#define KR_WORK_H
+
+#include <math.h>
+#include <setjmp.h>
+
+#include "core/arena.h"
+
+/* Why the search ended. After the first three it can be asked again. engine/_dynamic words them. */
+typedef enum {
+    KR_FINISHED,
+    KR_INTERRUPTED,
+    KR_OUT_OF_TIME,
+    KR_OUT_OF_MEMORY,
+    KR_OVER_MEMORY_CAP,
+    KR_ROW_JOINS_BRANCHES, /* the culprit is a row */
+    KR_ROW_TANGLES_STOCK,  /* a row */
+    KR_TOO_MANY_LINKS,     /* a column, as for all that follow */
+    KR_SECOND_STOCK,
+    KR_NO_LEAST_VALUE,
+    KR_PART_TOO_LARGE,
+    KR_PART_TOO_HARD,
+    KR_PART_UNBOUNDED
+} kr_halt;
+
+/* Memory that is taken in order. A copy is a mark: assigning it back releases all that was taken since. */
+typedef struct {
+    struct kr_chunk *chunk;
+    size_t used;
+} kr_pile;
+
+typedef struct {
+    kr_arena arena;
+    kr_pile kept, scratch;
+    void *spare_slots[32]; /* tables that maps have outgrown, by the logarithm of their size */
+    size_t bytes, most_bytes;
+    kr_stop stop;
+    double deadline;
+    int64_t effort; /* since the clock was last read */
+    kr_halt halt;
+    int32_t culprit;
+    jmp_buf exit;
+} kr_work;
+
+_Noreturn void kr_give_up(kr_work *work, kr_halt halt, int32_t culprit);
+
+double kr_now(void);
+void kr_read_clock(kr_work *work);
+
+/* Count some nanoseconds of work. Call it only where all that is remembered is whole. */
+static inline void kr_spend(kr_work *work, int64_t effort)
+{
+    work->effort += effort;
+    if (work->effort > 100000)
+        kr_read_clock(work);
+}
+
+void *kr_take(kr_work *work, kr_pile *pile, size_t count, size_t size);
+void *kr_take_zeroed(kr_work *work, kr_pile *pile, size_t count, size_t size);
+#define KR_KEEP(work, type, count)                                                                           \
+    ((type *)kr_take_zeroed(work, &(work)->kept, (size_t)(count), sizeof(type)))
+#define KR_ZEROS(work, type, count)                                                                          \
+    ((type *)kr_take_zeroed(work, &(work)->scratch, (size_t)(count), sizeof(type)))
+#define KR_SCRATCH(work, type, count) ((type *)kr_take(work, &(work)->scratch, (size_t)(count), sizeof(type)))
+
+/* Give back the end of what was taken last. */
+void kr_shorten(kr_pile *pile, const void *end);
+
+/* `data`, which is NULL or came from here, moved if need be so that it holds `count` items. */
+void *kr_reserve(kr_work *work, void *data, size_t *capacity, size_t count, size_t size);
+
+/* A hash table from pairs of integers that are not negative. Start from {0}. */
+typedef union {
+    double number;
+    void *pointer;
+} kr_value;
+
+typedef struct {
+    int32_t key, tag; /* the key plus 1, so that 0 is an empty slot */
+    kr_value value;
+} kr_slot;
+
+typedef struct {
+    kr_slot *slots;
+    int32_t bits, count;
+} kr_map;
+
+static inline uint32_t kr_first_slot(const kr_map *map, int32_t key, int32_t tag)
+{
+    return ((uint32_t)key * 0x9E3779B1U + (uint32_t)tag * 0x7F4A7C15U) >> (32 - map->bits);
+}
+
+/* NULL if absent. The pointer lasts until the next kr_put. */
+static inline const kr_value *kr_get(const kr_map *map, int32_t key, int32_t tag)
+{
+    if (!map->slots)
+        return NULL;
+    uint32_t mask = (1U << map->bits) - 1;
+    for (uint32_t i = kr_first_slot(map, key, tag); map->slots[i].key; i = (i + 1) & mask)
+        if (map->slots[i].key == key + 1 && map->slots[i].tag == tag)
+            return &map->slots[i].value;
+    return NULL;
+}
+
+/* The pair must be absent. */
+void kr_put(kr_work *work, kr_map *map, int32_t key, int32_t tag, kr_value value);
+
+/* Numbers vectors from 0, alike if they agree to 42 bits. Start from {0}. */
+typedef struct {
+    const double *values;
+    int32_t length;
+    uint32_t hash;
+} kr_vector;
+
+typedef struct {
+    kr_vector *vectors;
+    int32_t *slots;
+    size_t count, capacity, n_slots;
+} kr_catalogue;
+
+int32_t kr_number(kr_work *work, kr_catalogue *catalogue, const double *values, int32_t length);
+
+/* How far a row whose terms have this size may be missed. It covers what kr_number ignores. */
+static inline double kr_leeway(double size)
+{
+    return 1e-9 + 1e-12 * fabs(size);
+}
+
+/* Unlike fmin and fmax, these compile to one instruction. */
+static inline double kr_lesser(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+static inline double kr_greater(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+#endif

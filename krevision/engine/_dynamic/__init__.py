@@ -1,0 +1,54 @@
+"""The method "dp": exact optima for models with a small state. docs/exact-search.md describes it."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+from krevision.engine._dynamic import builders
+from krevision.engine._dynamic.budgets import settle
+from krevision.engine._dynamic.obstacles import ObstacleError
+from krevision.engine._search import Search
+
+_AT_ONCE = 0.05  # seconds
+
+
+def share_of_time(search: Search) -> float:
+    """What "auto" gives the method. Where the search ends at all, its time is about linear in the nodes."""
+    return min(search.clock.seconds_left / 2, 2 + len(search.problem.tree) / 50)
+
+
+def attempt(search: Search, seconds: float) -> bool:
+    """Whether the problem has the structure and was settled in time. If not, `search` keeps any finds."""
+    if not search.problem.strategic_columns.any():
+        return False
+    before, search.method = search.method, "dp"
+    with suppress(ObstacleError):
+        _run(search, seconds)
+    if not _is_settled(search):
+        search.method = before
+    return _is_settled(search)
+
+
+def by_name(search: Search) -> None:
+    try:
+        _run(search, math.inf)
+    except ObstacleError as obstacle:
+        raise obstacle.for_user() from None
+
+
+def _run(search: Search, seconds: float) -> None:
+    needed = builders.seconds_needed(search)
+    if needed >= seconds:
+        settle(search, seconds)
+        return
+    if needed > _AT_ONCE:
+        # The builder's program is sure to end, but the search is often much quicker.
+        with suppress(ObstacleError):
+            settle(search, min(needed / 2, seconds - needed))
+    if not _is_settled(search):
+        builders.solve(search)
+
+
+def _is_settled(search: Search) -> bool:
+    return search.is_proved or search.verdict is not None
