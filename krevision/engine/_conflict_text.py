@@ -17,13 +17,15 @@ from krevision.program._problem import Problem
 
 _MOST_LINES = 16
 _MOST_TERMS = 8
-_MOST_ROWS = 500  # a longer list that is not even minimal points at nothing
+_MOST_BOUNDS = 500
+_MOST_SCENARIOS = 16  # a wider conflict that is not even minimal points at nothing
 
 
 def described(problem: Problem, conflict: Conflict, unrestricted: Milp, opening: str) -> str:
     """`unrestricted` has the model's own bounds, where a given policy has changed the conflict's."""
     blocks = list(_by_block(problem, conflict.rows))
-    if len(conflict.rows) > _MOST_ROWS and not conflict.is_minimal:
+    nodes = {node for block, rows in blocks for node in np.unique(block.places[0][rows]).tolist()}
+    if len(nodes) > _MOST_SCENARIOS * problem.tree.n_stages and not conflict.is_minimal:
         return "The rows in conflict were not found in the time allowed."
     if len(conflict.rows) <= _MOST_LINES:
         lines = [_row(problem, block, row) for block, rows in blocks for row in rows.tolist()]
@@ -99,7 +101,8 @@ def _absent(problem: Problem, block: ConstraintBlock, node: int, columns: Ints) 
     if block.labels_are_names:
         return ""
     elsewhere, here = problem.variables_of(block.rows.matrix.indices), problem.variables_of(columns)
-    absent = [repr(each.name) for each in elsewhere if each not in here and not each.exists[node].all()]
+    exists = np.any if columns.size else np.all
+    absent = [repr(each.name) for each in elsewhere if each not in here and not exists(each.exists[node])]
     cause = f", as {listed(absent)} {'does' if len(absent) == 1 else 'do'} not exist there" if absent else ""
     if columns.size:
         return cause
@@ -110,11 +113,13 @@ def _domains(problem: Problem, conflict: Conflict, unrestricted: Milp) -> list[s
     """One line for all the nodes at which a variable has the same."""
     columns = np.unique(np.concatenate([conflict.lower, conflict.upper, conflict.integer]))
     nodes: dict[tuple[str, str], list[int]] = {}
-    for column in columns[:_MOST_ROWS].tolist():
+    for column in columns[:_MOST_BOUNDS].tolist():
         fact = problem.name_of(column), _domain(problem, conflict, unrestricted, column)
         nodes.setdefault(fact, []).append(int(problem.column_nodes[column]))
-    lines = [f"{name} {text} at {_nodes(problem, at)}" for (name, text), at in nodes.items()]
-    return lines + ["and more bounds"] * (len(columns) > _MOST_ROWS)
+    # The default bound is the least likely mistake, so it is the first to be left out.
+    facts = sorted(nodes, key=lambda fact: fact[1] == "is at least 0")
+    lines = [f"{name} {text} at {_nodes(problem, nodes[name, text])}" for name, text in facts]
+    return lines + ["and more bounds"] * (len(columns) > _MOST_BOUNDS)
 
 
 def _domain(problem: Problem, conflict: Conflict, unrestricted: Milp, column: int) -> str:

@@ -164,6 +164,9 @@ def test_without_time_the_verdict_stands_and_nothing_is_called_minimal(monkeypat
     solution = production([1, 9, 2]).solve()
     assert solution.status == "infeasible"
     assert solution.message.count("constraint") == 6 and "Time ran out" in solution.message
+    model = kr.Model(kr.ScenarioTree.from_branching([100]))
+    model.add_constraints(model.add_variables("x", upper=1) >= 2)
+    assert model.solve().message.endswith("The rows in conflict were not found in the time allowed.")
 
 
 def test_the_rows_of_an_smps_file_keep_their_names(tmp_path):

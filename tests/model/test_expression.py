@@ -71,7 +71,7 @@ CASES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:the objective counts")
+@pytest.mark.filterwarnings("ignore:.* once for each component")
 @pytest.mark.parametrize("text", CASES)
 def test_an_expression_has_the_value_of_its_dense_twin(text):
     model, names = variables()
