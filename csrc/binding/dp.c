@@ -5,30 +5,31 @@
 static PyObject *hypercube_dp(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
-    PyObject *of_stage = NULL, *cost_argument = NULL, *result = NULL;
+    PyObject *of_stage = NULL, *cost_argument = NULL, *charges = NULL, *result = NULL;
     int revisions = 0;
     kr_stop stop = NULL;
-    if (!PyArg_ParseTuple(arguments, "O&OOiO&", kr_as_tree, &tree, &of_stage, &cost_argument, &revisions,
-                          kr_as_stop, &stop))
+    if (!PyArg_ParseTuple(arguments, "O&OOOiO&", kr_as_tree, &tree, &of_stage, &cost_argument, &charges,
+                          &revisions, kr_as_stop, &stop))
         return NULL;
     kr_call call = {0};
     kr_slots slots = kr_input_slots(&call, tree, of_stage);
     if (!kr_require(&call, revisions >= 1 && revisions < tree->forks_below[0], "revisions is out of range"))
         return kr_finish(&call, NULL);
     const double *cost = kr_input(&call, cost_argument, "cost", NPY_DOUBLE, slots.of_node[tree->n], NULL);
+    const double *charge = kr_input(&call, charges, "charge", NPY_DOUBLE, tree->n, NULL);
     double *x = kr_output(&call, NPY_DOUBLE, slots.of_node[tree->n], &result);
-    KR_RUN(&call, kr_hypercube_dp(&call.arena, tree, slots, cost, revisions, stop, x));
+    KR_RUN(&call, kr_hypercube_dp(&call.arena, tree, slots, cost, charge, revisions, stop, x));
     return KR_RETURN(&call, "O", result);
 }
 
 static PyObject *lot_sizing_dp(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
-    PyObject *levels = NULL, *needed = NULL, *setup_cost = NULL, *unit_cost = NULL;
+    PyObject *levels = NULL, *needed = NULL, *setup_cost = NULL, *unit_cost = NULL, *charges = NULL;
     int revisions = 0;
     kr_stop stop = NULL;
-    if (!PyArg_ParseTuple(arguments, "O&OOOOiO&", kr_as_tree, &tree, &levels, &needed, &setup_cost,
-                          &unit_cost, &revisions, kr_as_stop, &stop))
+    if (!PyArg_ParseTuple(arguments, "O&OOOOOiO&", kr_as_tree, &tree, &levels, &needed, &setup_cost,
+                          &unit_cost, &charges, &revisions, kr_as_stop, &stop))
         return NULL;
     kr_call call = {0};
     kr_lot_sizing problem = {0};
@@ -37,6 +38,7 @@ static PyObject *lot_sizing_dp(PyObject *Py_UNUSED(module), PyObject *arguments)
     problem.needed = kr_input(&call, needed, "needed", NPY_INT32, tree->n, NULL);
     problem.setup = kr_input(&call, setup_cost, "setup", NPY_DOUBLE, tree->n, NULL);
     problem.unit = kr_input(&call, unit_cost, "unit", NPY_DOUBLE, tree->n, NULL);
+    problem.charge = kr_input(&call, charges, "charge", NPY_DOUBLE, tree->n, NULL);
     kr_require(&call, revisions >= 0 && n_levels < INT32_MAX, "revisions or levels is out of range");
     kr_require_range(&call, problem.needed, tree->n, 0, n_levels, "needed");
     for (kr_node v = 1; !call.failed && v < tree->n; v++)

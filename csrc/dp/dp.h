@@ -1,5 +1,6 @@
 /* Exact dynamic programs over (revisions left, plan in force). Both minimise, and both return
- * KR_TOO_LARGE if a plan has more than KR_MAX_PLAN_BITS slots. */
+ * KR_TOO_LARGE if a plan has more than KR_MAX_PLAN_BITS slots. A revision at v costs charge[v], which
+ * is meant to be so small that it only breaks ties. */
 #ifndef KR_DP_H
 #define KR_DP_H
 
@@ -8,7 +9,7 @@
 /* Binary decisions with a cost each and no other constraint. `cost` and `x` are per node and slot.
  * 1 <= revisions < forks_below[0]: in the other cases the decisions separate. */
 kr_error kr_hypercube_dp(kr_arena *arena, const kr_tree *tree, kr_slots slots, const double *cost,
-                         int32_t revisions, kr_stop stop, double *x);
+                         const double *charge, int32_t revisions, kr_stop stop, double *x);
 
 /* Uncapacitated lot-sizing, in terms of cumulative production. */
 typedef struct {
@@ -17,6 +18,7 @@ typedef struct {
     const int32_t *needed; /* per node, the level of its own cumulative demand */
     const double *setup;   /* per node, weighted by probability */
     const double *unit;    /* the same, plus the cost of holding a unit in the whole subtree; >= 0 */
+    const double *charge;
 } kr_lot_sizing;
 
 /* `revisions` >= forks_below[0] means no limit and needs no table of plans. */

@@ -6,7 +6,7 @@
 typedef struct {
     const kr_tree *tree;
     kr_slots slots;
-    const double *cost;
+    const double *cost, *charge;
     int32_t revisions;
     /* By revisions left, then node: the best plan to make there, and the subtree's cost under it. */
     double *fresh_cost;
@@ -20,7 +20,8 @@ static size_t at(const program *p, int32_t left, kr_node v)
 
 static double cost_of_revising(const program *p, kr_node v, int32_t left)
 {
-    return left > 0 && v > 0 && p->tree->anchor[v] == v ? p->fresh_cost[at(p, left - 1, v)] : INFINITY;
+    return left > 0 && v > 0 && p->tree->anchor[v] == v ? p->fresh_cost[at(p, left - 1, v)] + p->charge[v]
+                                                        : INFINITY;
 }
 
 /* With no revision left, each slot is decided alone by its total cost over the subtree. */
@@ -99,12 +100,12 @@ static void follow(const program *p, kr_node top, int32_t left, double *below, i
 }
 
 kr_error kr_hypercube_dp(kr_arena *arena, const kr_tree *tree, kr_slots slots, const double *cost,
-                         int32_t revisions, kr_stop stop, double *x)
+                         const double *charge, int32_t revisions, kr_stop stop, double *x)
 {
     int32_t bits = slots.of_stage[tree->n_stages];
     if (bits > KR_MAX_PLAN_BITS)
         return KR_TOO_LARGE;
-    program p = {tree, slots, cost, revisions, NULL, NULL};
+    program p = {tree, slots, cost, charge, revisions, NULL, NULL};
     p.fresh_cost = KR_NEW(arena, double, at(&p, revisions + 1, 0));
     p.fresh_plan = KR_NEW(arena, uint32_t, at(&p, revisions + 1, 0));
     kr_table *sums = kr_stage_tables(arena, tree, slots);

@@ -36,7 +36,9 @@ static size_t at(const program *p, int32_t left, kr_node v, int32_t level)
 
 static double cost_of_revising(const program *p, kr_node v, int32_t left, int32_t level)
 {
-    return left > 0 && v > 0 && p->tree->anchor[v] == v ? p->fresh_cost[at(p, left - 1, v, level)] : INFINITY;
+    if (left == 0 || v == 0 || p->tree->anchor[v] != v)
+        return INFINITY;
+    return p->fresh_cost[at(p, left - 1, v, level)] + p->problem->charge[v];
 }
 
 /* The first half of `table` is for plans without a setup here, the second half for plans with one. */

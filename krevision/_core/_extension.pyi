@@ -89,9 +89,19 @@ def subtree_rows(
     stop: Stop,
     /,
 ) -> _Block: ...
-def hypercube_dp(tree: Tree, slots: _Ints, cost: _Floats, revisions: int, stop: Stop, /) -> _Floats: ...
+def hypercube_dp(
+    tree: Tree, slots: _Ints, cost: _Floats, charge: _Floats, revisions: int, stop: Stop, /
+) -> _Floats: ...
 def lot_sizing_dp(
-    tree: Tree, levels: _Floats, needed: _Ints, setup: _Floats, unit: _Floats, revisions: int, stop: Stop, /
+    tree: Tree,
+    levels: _Floats,
+    needed: _Ints,
+    setup: _Floats,
+    unit: _Floats,
+    charge: _Floats,
+    revisions: int,
+    stop: Stop,
+    /,
 ) -> tuple[_Flags, _Ints]: ...
 def glpk_solve(
     cost: _Floats,

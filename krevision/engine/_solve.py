@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from krevision import _core
@@ -18,6 +19,7 @@ from krevision.engine._requests import Request
 from krevision.engine._search import Search
 from krevision.engine._settings import Settings
 from krevision.engine._start import complete, prepare
+from krevision.engine._steadier import revise_less, seconds_to_spend
 from krevision.engine._supervisor import supervise
 from krevision.engine._supplied_bounds import warn_at_supplied_bounds
 from krevision.engine._watch import Watch
@@ -73,6 +75,8 @@ def solve(
     try:
         if not supervise(work, watch.clock, lambda: watch.look(search)):
             earlier.shared = {}  # the work that overran still has the old one
+        if not watch.asked_to_stop:
+            _break_ties(request, search, watch)
         stopped = watch.asked_to_stop or bool(search.message)
         solution = report(request, search, watch, "interrupted" if stopped else "time_limit")
         watch.report(Progress(solution.seconds, solution.objective, solution.bound, solution.nodes))
@@ -98,6 +102,14 @@ def _carry_out(request: Request, search: Search) -> None:
         search.message = (
             f"No method could finish, so this is the best policy found. The first to fail said: {error}"
         )
+
+
+def _break_ties(request: Request, search: Search, watch: Watch) -> None:
+    if (seconds := seconds_to_spend(request, search, watch.seconds)) and not (
+        clock := watch.restart(seconds)
+    ).expired:
+        work = partial(revise_less, request, search, clock, counted=seconds == math.inf)
+        supervise(work, clock, lambda: watch.look(search))
 
 
 def _begin(search: Search, request: Request, start: object, earlier: Groundwork) -> Milp | None:

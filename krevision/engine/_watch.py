@@ -25,9 +25,10 @@ class Watch:
         if callback is not None and not callable(callback):
             raise ArgumentTypeError(f"callback must be a function of one argument, not {callback!r:.60}.")
         self._started = time.monotonic()
-        self.clock = Clock(
-            self._started + (math.inf if time_limit is None else as_amount(time_limit, "time_limit"))
+        self._deadline = self._started + (
+            math.inf if time_limit is None else as_amount(time_limit, "time_limit")
         )
+        self.clock = Clock(self._deadline)
         self.line = progress_line(progress, "the best policy", "solution")
         self.asked_to_stop = False
         self._callback = callback
@@ -36,6 +37,11 @@ class Watch:
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
+
+    def restart(self, seconds: float) -> Clock:
+        """A new clock within the time limit, for work that follows a search: its end stops the old one."""
+        self.clock = Clock(self._deadline).within(seconds)
+        return self.clock
 
     def look(self, search: Search) -> None:
         best, signed = search.best, search.problem.signed

@@ -13,6 +13,7 @@ from krevision._support.arguments import Flags, Floats, as_count
 from krevision.model import Model
 from krevision.model._model import draft_of
 from krevision.policy._decisions import as_decisions
+from krevision.problems._ties import revision_charge
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._topology import Topology
@@ -31,7 +32,9 @@ def hypercube(tree: ScenarioTree, rewards: ArrayLike, weighted: bool = True) -> 
     )
     model.maximize(values * x, weighted=weighted)
     weights = tree.probability[:, None] if weighted else 1.0
-    draft_of(model).dynamic_program = _HypercubeProgram(shape, -weights * values.reshape(len(tree), -1))
+    draft_of(model).dynamic_program = _HypercubeProgram(
+        shape, -weights * values.reshape(len(tree), -1), revision_charge(shape, values)
+    )
     return model
 
 
@@ -44,6 +47,7 @@ def random_hypercube(tree: ScenarioTree, seed: int = 0) -> Model:
 class _HypercubeProgram:
     tree: Topology
     cost: Floats  # (nodes, components)
+    charge: Floats
 
     def size(self, revisions: int) -> tuple[float, float]:
         tree, slots = self.tree, self._slots
@@ -64,7 +68,12 @@ class _HypercubeProgram:
         if revisions > 0:
             planned = self._contested[stage]
             x[planned] = _core.hypercube_dp(
-                tree.core, self._slots, self.cost[tree.order][planned], revisions, stop
+                tree.core,
+                self._slots,
+                self.cost[tree.order][planned],
+                self.charge[tree.order],
+                revisions,
+                stop,
             )
         return x[tree.position].ravel()
 

@@ -14,6 +14,7 @@ from krevision.errors import ModelError
 from krevision.model import Model
 from krevision.model._data import matched_data
 from krevision.model._model import draft_of
+from krevision.problems._ties import revision_charge
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._topology import Topology
@@ -52,7 +53,9 @@ def lot_sizing(
     if unit.min() >= 0 and holding.min() >= 0:
         chance = tree.probability
         making = chance * unit + shape.subtree_sum(chance * holding)
-        draft_of(model).dynamic_program = _LotSizingProgram(shape, cumulative, chance * fixed, making)
+        draft_of(model).dynamic_program = _LotSizingProgram(
+            shape, cumulative, chance * fixed, making, revision_charge(shape, fixed)
+        )
     return model
 
 
@@ -81,6 +84,7 @@ class _LotSizingProgram:
     cumulative_demand: Floats
     setup_cost: Floats
     making_cost: Floats  # of one unit, held for ever after
+    charge: Floats
 
     def size(self, revisions: int) -> tuple[float, float]:
         tree, (levels, needed) = self.tree, self._levels
@@ -103,6 +107,7 @@ class _LotSizingProgram:
             needed[order],
             self.setup_cost[order],
             self.making_cost[order],
+            self.charge[order],
             revisions,
             stop,
         )

@@ -30,6 +30,11 @@ def cube():
     return kr.problems.random_hypercube(kr.ScenarioTree.binary(6), seed=0)
 
 
+def restless():
+    """Each revision helps, up to the fifth."""
+    return kr.problems.hypercube(kr.ScenarioTree.binary(6), (-1) ** np.arange(63))
+
+
 def objectives(frontier):
     return [(point.objective, point.adaptive.objective) for point in frontier]
 
@@ -152,7 +157,7 @@ def begun(monkeypatch):
 
 
 def test_each_solve_starts_from_the_work_of_those_before(begun):
-    frontier = kr.frontier(cube(), max_revisions=2)
+    frontier = kr.frontier(restless(), max_revisions=2)
     assert len(frontier) == 3 and len(begun) == 6
     assert len({(id(run.problem), id(run.shared)) for run in begun.values()}) == 1
     for k in (1, 2):
@@ -163,7 +168,7 @@ def test_each_solve_starts_from_the_work_of_those_before(begun):
 
 def test_solves_side_by_side_get_a_policy_and_a_bound_but_share_no_tables(begun):
     with ThreadPoolExecutor(2) as pool:
-        frontier = kr.frontier(cube(), max_revisions=2, executor=pool)
+        frontier = kr.frontier(restless(), max_revisions=2, executor=pool)
     assert len({id(run.shared) for run in begun.values()}) == len(begun) == 6
     assert (begun[2, False].objective, begun[2, False].bound) == (
         frontier[0].objective,
@@ -278,7 +283,7 @@ def test_tables_agree_and_nothing_is_printed_unasked(capsys, tmp_path):
 
 
 def test_ctrl_c_keeps_the_points_so_far(monkeypatch):
-    model = cube()
+    model = restless()
 
     def press(line, text):
         if text.startswith("frontier, K = 2") and "bound" in text:

@@ -38,8 +38,11 @@ CALLS = {
     "steadiest_plans": (_core.steadiest_plans, (_core_tree, _x, np.ones(_n), np.ones(_n, dtype=bool), 2)),
     "format1_plans": (_core.format1_plans, (_core_tree, _x, np.ones(_n), None)),
     "separate": (_core.separate, (_core_tree, _x, np.zeros(_n), 2, 0.5, 5)),
-    "hypercube_dp": (_core.hypercube_dp, (_core_tree, _slots, _x - 0.4, 1, _stop)),
-    "lot_sizing_dp": (_core.lot_sizing_dp, (_core_tree, np.arange(5.0), _needed, _x + 1, _x, 1, _stop)),
+    "hypercube_dp": (_core.hypercube_dp, (_core_tree, _slots, _x - 0.4, 1e-9 * _x, 1, _stop)),
+    "lot_sizing_dp": (
+        _core.lot_sizing_dp,
+        (_core_tree, np.arange(5.0), _needed, _x + 1, _x, 1e-9 * _x, 1, _stop),
+    ),
     "glpk_solve": (
         _core.glpk_solve,
         (*_knapsack, 10.0, 0.0, 1e-6, ints([2, 2, 1, 1]), _stop, None, ignore, ignore),
