@@ -16,6 +16,7 @@ from krevision.engine._conflict_text import described
 from krevision.engine._precision import reliable, warn_beyond_precision
 from krevision.engine._report import report
 from krevision.engine._requests import Request
+from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import Search
 from krevision.engine._settings import Settings
 from krevision.engine._start import complete, prepare
@@ -132,7 +133,9 @@ def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: So
 
     def work() -> None:
         with closing(solver):
-            outcomes.append(run(solver, Job(build(watch.clock.stop).relaxed(), watch.clock)))
+            job = Job(build(watch.clock.stop).relaxed(), watch.clock)
+            is_base = job.program.matrix.shape == problem.base.matrix.shape and not job.program.lazy
+            outcomes.append(solve_restricted(solver, problem, {}, job) if is_base else run(solver, job))
 
     supervise(work, watch.clock)
     if outcomes[-1].status == "unfinished":

@@ -103,6 +103,12 @@ class Loaded(LoadedProgram):
             places = old.n_columns + rows
             self._basis = np.delete(self._basis, places) if (self._basis[places] == _BASIC).all() else None
 
+    def basis(self) -> Any:
+        return self._basis
+
+    def start_from(self, basis: Any) -> None:
+        self._basis = basis
+
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
         outcome, basis = _solve_from(self._basis, Job(self._program, self.clock))
         if basis.all():

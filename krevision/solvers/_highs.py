@@ -29,7 +29,9 @@ RESERVED = {
 _DEVEX = 1
 _Status = highspy.HighsModelStatus
 _LIMITS = _Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit
-_CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, _Status.kTimeLimit)
+_CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, *_LIMITS)
+# The simplex callback comes at every iteration, which an LP with fewer rows than this would feel.
+_LONG_LP_ROWS = 20_000
 
 
 def check(options: Mapping[str, Any]) -> None:
@@ -101,18 +103,25 @@ class Loaded(LoadedProgram):
     def drop_rows(self, rows: Ints) -> None:
         _accepted(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        if basis.valid:
+            _accepted(self._highs.setBasis(basis))
+
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
         highs = self._highs
         highs.setOptionValue("objective_bound", (cutoff - self._offset) * self._scale)
         # HiGHS's clock runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + self.clock.seconds_left)
-        highs.run()
+        self._run(highs)
         iterations = highs.getInfoValue("simplex_iteration_count")[1]
         if highs.getModelStatus() not in _CLEAR_ENDS:
             highs = _quiet_highs()
             highs.passModel(self._highs.getLp())
             highs.setOptionValue("time_limit", self.clock.seconds_left)
-            highs.run()
+            self._run(highs)
         if highs.getModelStatus() != _Status.kOptimal:
             return Outcome(_outcome(highs, mixed=False).status, iterations=iterations)
         solution = highs.getSolution()
@@ -123,6 +132,16 @@ class Loaded(LoadedProgram):
             duals=np.fromiter(solution.row_dual, np.float64) / self._scale if duals else None,
             iterations=iterations,
         )
+
+    def _run(self, highs: Any) -> None:
+        if highs.getNumRow() <= _LONG_LP_ROWS:
+            highs.run()
+            return
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(self.clock.expired))
+        try:
+            highs.run()
+        finally:
+            highs.clearCallbacks()
 
 
 def _quiet_highs() -> Any:
@@ -204,8 +223,7 @@ def _listen(highs: Any, job: Job, failures: list[BaseException]) -> None:
             guarded(lambda event: job.improved(np.array(event.data_out.mip_solution)))
         )
         highs.cbMipUserSolution.subscribe(guarded(suggest))
-    elif job.program.n_rows > 20_000:
-        # This callback comes at every iteration, which a short LP would feel.
+    elif job.program.n_rows > _LONG_LP_ROWS:
         highs.cbSimplexInterrupt.subscribe(stop_if_due)
 
 

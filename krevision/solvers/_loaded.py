@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 from krevision._support.arguments import Floats, Ints
 from krevision.program._milp import Milp, Rows
@@ -39,6 +40,14 @@ class LoadedProgram(ABC):
     @abstractmethod
     def drop_rows(self, rows: Ints) -> None:
         """`rows` ascends. The basis survives if none of them binds."""
+
+    @abstractmethod
+    def basis(self) -> Any:
+        """A copy of where the last solve ended, for `start_from`."""
+
+    @abstractmethod
+    def start_from(self, basis: Any) -> None:
+        """Take the basis of a program of the same size, on the same solver."""
 
     def solve(self, cutoff: float = math.inf, *, duals: bool = False) -> Outcome:
         """With nothing below the cutoff it counts as infeasible. "unbounded" may also mean infeasible."""

@@ -79,6 +79,7 @@ def test_every_kind_of_restriction_has_the_same_optimum_in_blocks(split, seed):
 
 def test_the_relaxations_of_an_integer_model_are_split_too(split):
     model = _field.field_model("orders", 121)
+    assert split(model.relaxation) == pytest.approx(model.relaxation())
     whole = model.solve(1, partially_adaptive=True)
     parts = split(lambda: model.solve(1, partially_adaptive=True))
     assert parts.objective == pytest.approx(whole.objective, rel=2e-6)

@@ -1,6 +1,7 @@
 """Cuts against SciPy's answer for the whole LP, on random programs in blocks."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -170,3 +171,35 @@ def test_the_plain_solve_takes_over_from_a_block_that_fails(monkeypatch):
     monkeypatch.setattr(Block, "answer", fail)
     program, block = in_blocks(4)
     assert run(rounds.solve, program, block, threads=2).bound == pytest.approx(optimum(program))
+
+
+def test_a_stop_ends_a_long_block_in_the_middle(monkeypatch):
+    class StopsAtTheSecondLook(Clock):
+        looks = 0
+
+        @property
+        def expired(self):
+            self.looks += 1
+            return self.looks >= 2
+
+    def solve(clock):
+        loaded = _highs.Loaded(clock, 1.0)
+        loaded.load(in_blocks(0)[0])
+        return loaded.solve()
+
+    monkeypatch.setattr(_highs, "_LONG_LP_ROWS", 0)
+    whole, stopped = (on_new_thread(partial(solve, clock)) for clock in (Clock(), StopsAtTheSecondLook()))
+    assert (whole.status, stopped.status) == ("solved", "unfinished")
+    assert stopped.iterations < whole.iterations
+
+
+def test_duals_within_the_tolerance_are_sharpened_until_they_prove_something():
+    """A block's gain of 5e-8 a unit is too small for HiGHS to take, and adds up to 50."""
+    matrix = sparse.csr_array(np.array([[1.0, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 1]]))
+    rows = Rows(matrix, np.array([1, 1, -np.inf]), np.array([np.inf, np.inf, 1e9]))
+    cost = np.array([1.5, 1, 1, -5e-8, 1])
+    program = Milp(cost, 0.0, False, np.zeros(5), np.full(5, np.inf), np.zeros(5, dtype=bool), rows)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("krevision.solvers._benders.block.cost_scale", lambda _: 1.0)
+        outcome = run(rounds.by_cuts, program, np.array([MASTER, 0, 1, 1, 1]))
+    assert outcome.status == "solved" and outcome.bound == pytest.approx(1.5 - 50)

@@ -100,3 +100,14 @@ def test_slack_rows_leave_with_the_basis_kept_and_binding_ones_without(solver):
     loaded.drop_rows(np.arange(5))
     expected = linprog(cost, -matrix[~slack][5:], -need[~slack][5:], bounds=np.c_[0 * upper, upper])
     assert loaded.solve().bound == pytest.approx(5 + expected.fun)
+
+
+@on_a_thread
+def test_the_basis_of_a_like_program_saves_most_iterations(solver):
+    matrix, need, cost, upper = data(np.random.default_rng(3))
+    first = load(solver, matrix, need, cost, upper)
+    first.solve()
+    cold, warm = (load(solver, matrix, need + 0.01, cost + 0.01, upper) for _ in range(2))
+    warm.start_from(first.basis())
+    slow, fast = cold.solve(), warm.solve()
+    assert fast.bound == pytest.approx(slow.bound) and fast.iterations < slow.iterations / 4

@@ -65,6 +65,7 @@ def test_three_months_cost_what_msppy_prints():
     system = read_brazil(real_data("hydro"))
     assert system.history.shape == (82, 12, 4)
     solution = system.build(*system.every_year(3, PUBLISHED_FIRST_INFLOWS)).solve()
+    # msppy's figure is 1.7e-7 higher.
     assert solution.status == "optimal" and solution.objective == pytest.approx(782_309.19, rel=1e-6)
 
 

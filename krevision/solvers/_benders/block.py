@@ -11,11 +11,14 @@ from scipy import sparse
 from krevision._support.arguments import Floats
 from krevision._support.matrices import selection
 from krevision.program._milp import Milp, Rows
-from krevision.solvers._benders.duality import priced_out
+from krevision.solvers._benders.duality import Pricing
 from krevision.solvers._benders.partition import Part
 from krevision.solvers._conditioned import cost_scale
 from krevision.solvers._job import Clock
 from krevision.solvers._registry import loaded_program
+
+# Solvers' tolerances are absolute, so costs that are this much larger give duals that much more exact.
+_SHARPER = 1024.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +34,31 @@ class Answer:
 class _Parametric:
     """A warm LP whose first columns are set from outside."""
 
-    def __init__(self, solver: str, clock: Clock, program: Milp, links: int) -> None:
-        self._program, self._links, self._scale = program, np.arange(links), cost_scale(program.cost)
-        self._loaded = loaded_program(solver, clock, self._scale)
-        self._loaded.load(program)
+    def __init__(self, solver: str, clock: Clock, program: Milp, links: int, basis: object = None) -> None:
+        self._solver, self._clock, self._program, self._links = solver, clock, program, np.arange(links)
+        scale = cost_scale(program.cost)
+        self._pricing, self._sharper = Pricing(program, 1 / scale), [_SHARPER * scale]
+        self._load(scale, basis)
         self.iterations = 0
 
     def at(self, values: Floats) -> Answer | None:
         """None unless it has an optimum."""
-        self._loaded.set_bounds(self._links, values, values)
-        outcome = self._loaded.solve(duals=True)
+        self.loaded.set_bounds(self._links, values, values)
+        outcome = self.loaded.solve(duals=True)
         self.iterations += outcome.iterations
         if outcome.x is None or outcome.duals is None:
             return None
-        cut = priced_out(self._program, outcome.duals, outcome.x, 1 / self._scale, len(values))
-        return Answer(*cut, outcome.bound, outcome.x[len(values) :])
+        constant, slopes = self._pricing.floor(outcome.duals, outcome.x, len(values))
+        if constant == -math.inf and self._sharper:
+            self._load(self._sharper.pop(), self.loaded.basis())
+            return self.at(values)
+        return Answer(constant, slopes, outcome.bound, outcome.x[len(values) :])
+
+    def _load(self, scale: float, basis: object) -> None:
+        self.loaded = loaded_program(self._solver, self._clock, scale)
+        self.loaded.load(self._program)
+        if basis is not None:
+            self.loaded.start_from(basis)
 
 
 class Block:
@@ -56,6 +69,17 @@ class Block:
         self._cost: _Parametric | None = None
         self._violation: _Parametric | None = None
         self._last: tuple[Floats, Answer] | None = None
+        self.first_basis: object = None
+
+    @property
+    def pattern(self) -> tuple[int, bytes, bytes]:
+        matrix = self._part.program.matrix
+        return matrix.shape[1], matrix.indptr.tobytes(), matrix.indices.tobytes()
+
+    def basis(self) -> object:
+        """That of its last answer, if it was optimal: a `first_basis` for any block of its pattern."""
+        is_optimal = self._last is not None and self._last[1].x is not None
+        return self._cost.loaded.basis() if self._cost and is_optimal else None
 
     def answer(self, proposal: Floats) -> Answer | None:
         """None if time is up, or the block is unbounded, or no proposal makes it feasible."""
@@ -64,7 +88,8 @@ class Block:
             return self._last[1]
         if self._clock.expired:
             return None
-        self._cost = self._cost or _Parametric(self._solver, self._clock, program, len(values))
+        if self._cost is None:
+            self._cost = _Parametric(self._solver, self._clock, program, len(values), self.first_basis)
         answer = self._cost.at(values) or self._why_infeasible(values)
         self._last = None if answer is None else (values, answer)
         return answer

@@ -13,26 +13,38 @@ from krevision.program._milp import Milp
 _ROUNDING = 1e-9
 
 
-def priced_out(
-    program: Milp, duals: Floats, x: Floats, typical_cost: float, kept: int = 0
-) -> tuple[float, Floats]:
-    """A constant and slopes: every feasible point costs at least `constant + slopes @ point[:kept]`.
+class Pricing:
+    def __init__(self, program: Milp, typical_cost: float) -> None:
+        self._program, self._typical_cost, self._transposed = program, typical_cost, program.matrix.T
+        self._open_ended = np.flatnonzero(np.isinf(program.lower) | np.isinf(program.upper))
+        self._lower, self._upper = program.lower.copy(), program.upper.copy()
+        self._lower[self._open_ended] = self._upper[self._open_ended] = 0
 
-    The other columns go to whichever bound is cheaper at these prices. If there is none the constant is
-    -inf, unless the reduced cost is mere rounding: then the column stays as in `x`.
-    """
-    side = np.where(duals > 0, program.row_lower, program.row_upper)
-    usable = np.isfinite(side)
-    duals = np.where(usable, duals, 0.0)
-    reduced = program.cost - duals @ program.matrix
-    # A slope that is only rounding would ruin the scaling of the master.
-    slopes = np.where(abs(reduced[:kept]) > _ROUNDING * typical_cost, reduced[:kept], 0.0)
-    reduced[:kept] -= slopes
-    cheapest = np.where(reduced > 0, program.lower, program.upper)
-    open_ended = np.isinf(cheapest)
-    if (doubtful := open_ended & (abs(reduced) > _ROUNDING * typical_cost)).any():
-        terms = (abs(duals) @ program.rows.magnitudes)[doubtful]
-        if (abs(reduced[doubtful]) > _ROUNDING * (typical_cost + terms)).any():
-            return -math.inf, slopes
-    np.copyto(cheapest, x, where=open_ended)
-    return program.offset + float((duals[usable] * side[usable]).sum() + (reduced * cheapest).sum()), slopes
+    def floor(self, duals: Floats, x: Floats, kept: int = 0) -> tuple[float, Floats]:
+        """A constant and slopes: every feasible point costs at least `constant + slopes @ point[:kept]`.
+
+        The other columns go to whichever bound is cheaper at these prices. If there is none the constant
+        is -inf, unless the reduced cost is mere rounding: then the column stays as in `x`.
+        """
+        program, noise = self._program, _ROUNDING * self._typical_cost
+        side = np.where(duals > 0, program.row_lower, program.row_upper)
+        usable = np.isfinite(side)
+        duals = duals * usable
+        reduced = program.cost - self._transposed @ duals
+        # A slope that is only rounding would ruin the scaling of the master.
+        slopes = reduced[:kept] * (abs(reduced[:kept]) > noise)
+        reduced[:kept] -= slopes
+
+        columns = self._open_ended[reduced[self._open_ended] != 0]
+        cheapest = np.where(reduced[columns] > 0, program.lower[columns], program.upper[columns])
+        endless = np.isinf(cheapest)
+        if (error := abs(reduced[columns[endless]])).max(initial=0) > noise:
+            terms = (abs(duals) @ program.rows.magnitudes)[columns[endless]]
+            if (error > noise + _ROUNDING * terms).any():
+                return -math.inf, slopes
+        constant = (
+            (duals[usable] * side[usable]).sum()
+            + np.minimum(reduced * self._lower, reduced * self._upper).sum()
+            + (reduced[columns] * np.where(endless, x[columns], cheapest)).sum()
+        )
+        return program.offset + float(constant), slopes

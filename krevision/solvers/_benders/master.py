@@ -12,7 +12,7 @@ from scipy import sparse
 from krevision._support.arguments import Floats
 from krevision.program._milp import Milp, Rows
 from krevision.solvers._benders.block import Answer
-from krevision.solvers._benders.duality import priced_out
+from krevision.solvers._benders.duality import Pricing
 from krevision.solvers._benders.partition import Partition
 from krevision.solvers._conditioned import cost_scale
 from krevision.solvers._job import Clock
@@ -64,7 +64,8 @@ class Master:
         x = np.clip(outcome.x, program.lower, program.upper)[: self._width]
         if not self._units.all():
             return Proposal(x, -math.inf, -math.inf)
-        return Proposal(x, outcome.bound, priced_out(program, outcome.duals, outcome.x, 1 / self._scale)[0])
+        bound, _ = Pricing(program, 1 / self._scale).floor(outcome.duals, outcome.x)
+        return Proposal(x, outcome.bound, bound)
 
     def learn(self, answers: Sequence[Answer]) -> bool:
         """Add the cuts that the last proposal breaks. False if there is none."""

@@ -42,13 +42,14 @@ def partition(program: Milp, block: Ints) -> Partition | None:
         return None
 
     columns, place = np.flatnonzero(shared), np.zeros(program.n_columns, dtype=np.int32)
-    lower, upper = _implied_bounds(program, columns)
 
     def over(kept: Ints, rows: Rows, cost: Floats, offset: float) -> Milp:
         place[kept] = np.arange(len(kept))
         entries = rows.matrix.data, place[rows.matrix.indices], rows.matrix.indptr
         rows = Rows(sparse.csr_array(entries, shape=(len(rows.lower), len(kept))), rows.lower, rows.upper)
-        return Milp(cost, offset, False, lower[kept], upper[kept], program.integer[kept], rows)
+        return Milp(
+            cost, offset, False, program.lower[kept], program.upper[kept], program.integer[kept], rows
+        )
 
     parts = []
     for own, chosen in zip(_grouped(block, numbers), _grouped(of_row, numbers), strict=True):
@@ -64,25 +65,3 @@ def _grouped(labels: Ints, wanted: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
     starts, ends = (np.searchsorted(labels[order], wanted, side) for side in ("left", "right"))
     return [order[start:end] for start, end in zip(starts, ends, strict=True)]
-
-
-def _implied_bounds(program: Milp, columns: Ints) -> tuple[Floats, Floats]:
-    """The bounds, with those of `columns` as tight as single rows make them. Each saves feasibility cuts."""
-    lower, upper = program.lower.copy(), program.upper.copy()
-    wanted = np.zeros(program.n_columns, dtype=bool)
-    wanted[columns] = True
-    rows = program.rows.chosen(program.rows.magnitudes @ wanted > 0)
-    row, column = entry_rows(rows.matrix), rows.matrix.indices
-    for sign, side in ((1, rows.upper), (-1, -rows.lower)):
-        # The row reads: the sum of factor * x is at most side.
-        factor = sign * rows.matrix.data
-        least = factor * np.where(factor > 0, program.lower[column], program.upper[column])
-        endless = np.isinf(least)
-        least[endless] = 0
-        at = np.flatnonzero(wanted[column] & (np.bincount(row, endless)[row] == endless))
-        rounding = 1e-14 * (np.bincount(row, abs(least))[row[at]] + abs(side[row[at]]))
-        limit = (side[row[at]] - np.bincount(row, least)[row[at]] + least[at] + rounding) / factor[at]
-        above = factor[at] > 0
-        np.minimum.at(upper, column[at][above], limit[above])
-        np.maximum.at(lower, column[at][~above], limit[~above])
-    return lower, upper

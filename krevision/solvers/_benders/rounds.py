@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from krevision.solvers._job import Job, Outcome, Solver
 from krevision.solvers._reduction import Reduction
 
 _FIRST_RADIUS = 0.1
+_WIDEST_HINT = 1024
 # A box that must be wider than this suggests an unbounded or infeasible program.
 _LONGEST_STEP = 1e10
 _ROUNDS_BETWEEN_BOUNDS = 4
@@ -55,7 +55,9 @@ class _Box:
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper, self.radius = lower, upper, _FIRST_RADIUS
-        self.move_to(np.clip(0.0, lower, upper))
+        # A wide range is more likely a way to say "no limit" than a hint of the value.
+        narrow = upper - lower <= _WIDEST_HINT
+        self.move_to((np.where(narrow, lower, 0) + np.where(narrow, upper, 0)) / 2)
 
     def move_to(self, centre: Floats) -> None:
         self._centre = np.clip(centre, self.lower, self.upper)
@@ -70,8 +72,15 @@ class _Box:
     def is_vast(self) -> bool:
         return self.radius * float(self._width.max(initial=1)) > _LONGEST_STEP
 
-    def confines(self, point: Floats) -> bool:
-        return bool((abs(point - self._centre) > 0.99 * self.radius * self._width).any())
+    def fit(self, point: Floats, success: float) -> None:
+        """`success` is the share of the gain that the cuts foretold for this point that came true."""
+        free = self._width > 0
+        step = float((abs(point - self._centre)[free] / self._width[free]).max(initial=0))
+        step = min(step, self.radius)
+        if success >= 0.8:
+            self.radius = max(self.radius, 3 * step)
+        elif success < 0.5 and step > 0:
+            self.radius = 0.6 * step
 
 
 class _Rounds:
@@ -82,7 +91,6 @@ class _Rounds:
         self._box = _Box(parts.top.lower[self._master.links], parts.top.upper[self._master.links])
         self._best: Floats | None = None
         self._value, self._bound, self._allowance = math.inf, -math.inf, 0.0
-        self._misses = 0
 
     def run(self) -> Outcome:
         with suppress(SolverError):
@@ -106,9 +114,9 @@ class _Rounds:
             proposal = self._propose(len(gaps))
             if proposal is None or self._is_settled:
                 break
-            replies = side_by_side(
-                partial(Block.answer, proposal=proposal.x), self._blocks, self._job.threads
-            )
+            if not gaps:
+                self._share_bases(proposal)
+            replies = self._ask(self._blocks, proposal)
             answers = [reply for reply in replies if reply is not None]
             if len(answers) < len(replies):
                 break
@@ -123,6 +131,19 @@ class _Rounds:
                 and not gaps[-1] < gaps[-1 - _ROUNDS_TO_HALVE_THE_GAP] / 2
             ):
                 break
+
+    def _ask(self, blocks: list[Block], proposal: Proposal) -> list[Answer | None]:
+        return side_by_side(lambda block: block.answer(proposal.x), blocks, self._job.threads)
+
+    def _share_bases(self, proposal: Proposal) -> None:
+        """Of the blocks of one pattern, the first is solved from scratch and gives the rest a start."""
+        alike: dict[object, list[Block]] = {}
+        for block in self._blocks:
+            alike.setdefault(block.pattern, []).append(block)
+        self._ask([first for first, *_ in alike.values()], proposal)
+        for first, *others in alike.values():
+            for block in others:
+                block.first_basis = first.basis()
 
     def _propose(self, number: int) -> Proposal | None:
         box = self._box
@@ -151,21 +172,12 @@ class _Rounds:
         before, hoped = self._value, self._value - proposal.value
         if self._best is None:
             box.radius = _FIRST_RADIUS
-        if value < before and self._keep(proposal, answers):
-            if box.confines(links) and before - value >= hoped / 2:
-                box.radius *= 2
+        elif value < math.inf:
+            box.fit(links, (before - value) / hoped)
+        improved = value < before and self._keep(proposal, answers)
+        if improved or self._best is None:
             box.move_to(links)
-            self._misses = 0
-            return True
-        if self._best is None:
-            box.move_to(links)
-            return False
-        overshoot = (value - before) / hoped
-        self._misses += 1
-        if overshoot > 3 or (self._misses >= 3 and overshoot > 1):
-            box.radius /= min(overshoot, 4) if overshoot < math.inf else 1.5
-            self._misses = 0
-        return False
+        return improved
 
     def _keep(self, proposal: Proposal, answers: list[Answer]) -> bool:
         program, point = self._job.program, np.empty(self._reduction.program.n_columns)
