@@ -80,7 +80,7 @@ def tree(
 def _revisions(ax: Axes, plans: Plans, points: Floats, size: Floats, roomy: bool) -> list[Any]:
     """Mark the way from each announcement to its revising node. Returns the legend's entries."""
     shape, revised = plans.tree, plans.revised
-    announced = shape.select(plans.announced_at[revised])
+    announced = np.isin(np.arange(len(shape)), plans.announced_at[revised])
     waiting = shape.path_sum(announced) - shape.path_sum(revised) > 0
     _edges(
         ax, shape, points, (waiting | revised) & (shape.parent >= 0), color=REVISED, lw=1.8 if roomy else 1
