@@ -80,7 +80,7 @@ def tree(
 def _revisions(ax: Axes, plans: Plans, points: Floats, size: Floats, roomy: bool) -> list[Any]:
     """Mark the way from each announcement to its revising node. Returns the legend's entries."""
     shape, revised = plans.tree, plans.revised
-    announced = np.isin(np.arange(len(shape)), plans.announced_at[revised])
+    announced = shape.mask_of(plans.announced_at[revised])
     waiting = shape.path_sum(announced) - shape.path_sum(revised) > 0
     _edges(
         ax, shape, points, (waiting | revised) & (shape.parent >= 0), color=REVISED, lw=1.8 if roomy else 1
@@ -122,7 +122,7 @@ def subtree(policy: Policy | Solution, revisions: int | None = None, *, ax: Axes
         )
     pairs = proof.pairs
     ax, points = _frame(shape, ax, _spread(shape, pairs[len(pairs) // 2 :].ravel()))
-    paired = shape.select(pairs.ravel())
+    paired = shape.mask_of(pairs.ravel())
     inside = (shape.subtree_sum(paired.astype(np.float64)) > 0) & (shape.stage > shape.stage[proof.root])
     _edges(ax, shape, points, shape.parent >= 0, color=FAINT, linewidth=0.7)
     _edges(ax, shape, points, inside, color=INK, linewidth=1.6)
@@ -157,7 +157,7 @@ def _proof(policy: Policy, budget: int) -> Subtree | None:
 def _spread(shape: Topology, lowest: Ints) -> Floats:
     """Room for each leaf, such that the proof's lowest nodes get at least half of the height between them."""
     leaves = 1.0 * (shape.height == 0)
-    marked = shape.select(lowest)
+    marked = shape.mask_of(lowest)
     owner = shape.nearest_marked(marked)
     stretch = np.maximum(1, leaves.sum() / len(lowest) / shape.subtree_sum(leaves))
     return np.asarray(leaves * np.where(marked[owner], stretch[owner], 1))

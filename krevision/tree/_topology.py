@@ -141,6 +141,12 @@ class Topology:
             )
         return int(node)
 
+    def mask_of(self, nodes: Ints | list[int]) -> Flags:
+        """For the library's own node numbers, which are never names."""
+        mask = np.zeros(len(self), dtype=bool)
+        mask[nodes] = True
+        return mask
+
     def select(self, nodes: Any) -> Flags:
         """A mask from a mask, one node or several, as a user gives them."""
         if indexes_of(nodes):
