@@ -27,7 +27,7 @@ from krevision.solvers._job import Clock
 from krevision.solvers._registry import loaded_program
 
 # Up to these matrix entries, effort is counted in LPs, so that the result never depends on the clock.
-_SMALL, _SMALL_AFTER_DP = 20_000, 2_500
+_SMALL, _SMALL_AFTER_DP = 20_000, 1_200
 _MOST_LPS, _LPS_PER_DIVE = 200, 12
 _PATIENCE = 30  # LPs without a gain
 # Past them, it is a share of the solve's time, if that is enough to get started.
