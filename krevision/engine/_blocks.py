@@ -40,7 +40,7 @@ def blocks_of_columns(problem: Problem, allowed: RevisionNodes) -> Ints | None:
     """The block of each column of the base program. None if too much of the tree would be the master's."""
     tree, nodes = problem.tree, problem.column_nodes
     weight = np.bincount(nodes[problem.base.matrix.indices], minlength=len(tree)).astype(np.float64)
-    size, most = tree.subtree_sum(weight), BLOCK_SIZE * math.sqrt(weight.sum())
+    size, most = tree.subtree_sum(weight), BLOCK_SIZE * math.sqrt(max(weight.sum(), 1))
     top = _top(tree, size, most, allowed)
     if weight[top].sum() > _LARGEST_TOP * weight.sum():
         return None

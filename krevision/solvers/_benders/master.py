@@ -80,7 +80,7 @@ class Master:
                 if not self._units[number]:
                     opened.append(estimate)
                     size = max(steepest, 1e-5 * abs(answer.value))
-                    self._open(estimate, size or 1 / cost_scale(part.program.cost))
+                    self._open(estimate, part.program, size)
                 unit, weight = self._units[number], 1.0
             height = (answer.constant + answer.slopes @ self._x[part.links]) / unit
             if estimate in opened[-1:] or height > weight * self._x[estimate] + 1e-9:
@@ -109,9 +109,11 @@ class Master:
             self._program = replace(self._program, rows=self._program.rows.chosen(kept))
             self._idle = self._idle[~stale]
 
-    def _open(self, estimate: int, unit: float) -> None:
-        program = self._program
-        program.cost[estimate], program.lower[estimate], program.upper[estimate] = unit, -np.inf, np.inf
+    def _open(self, estimate: int, block: Milp, size: float) -> None:
+        """Let an estimate go, but no lower than the block would cost without its rows."""
+        program, unit, paid = self._program, size or 1 / cost_scale(block.cost), block.cost != 0
+        least = (block.cost[paid] * np.where(block.cost > 0, block.lower, block.upper)[paid]).sum()
+        program.cost[estimate], program.lower[estimate], program.upper[estimate] = unit, least / unit, np.inf
 
     def _load(self) -> None:
         self._scale = cost_scale(self._program.cost)
