@@ -101,9 +101,10 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
     search_object *self = (search_object *)object;
     kr_model *model = &self->model;
     int revisions = 0, wants_point = 0;
-    double seconds = 0, value = NAN;
-    kr_stop stop = NULL;
-    if (!PyArg_ParseTuple(arguments, "ipdO&", &revisions, &wants_point, &seconds, kr_as_stop, &stop))
+    double value = NAN;
+    kr_allowance time = {0};
+    if (!PyArg_ParseTuple(arguments, "ipddO&", &revisions, &wants_point, &time.seconds, &time.pace,
+                          kr_as_stop, &time.stop))
         return NULL;
     kr_call call = {0};
     PyObject *point = NULL;
@@ -114,7 +115,7 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
     double *x = kr_output(&call, NPY_DOUBLE,
                           wants_point ? model->source.first_column[model->source.tree->n] : 0, &point);
     model->prefixes = 0;
-    KR_RUN(&call, as_error(kr_search_plans(model, revisions, seconds, stop, &value, wants_point ? x : NULL)));
+    KR_RUN(&call, as_error(kr_search_plans(model, revisions, time, &value, wants_point ? x : NULL)));
     self->is_busy = false;
     return KR_RETURN(&call, "iidOL", (int)model->work.halt, (int)model->work.culprit, value, point,
                      (long long)model->prefixes);

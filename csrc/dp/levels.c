@@ -249,7 +249,9 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         q.best = k ? later(model, k - 1, unit, state) : kr_nowhere;
         keeper *nodes = KR_SCRATCH(work, keeper, unit->n_children + 1);
         nodes[0] = top_keeper(work, model->levels->leaving[unit - model->units]);
+        double deadline = kr_keep_pace(model, unit);
         descend(&q, nodes, add_children(&q, nodes, 1, 0, unit, state));
+        work->deadline = deadline;
     }
     kr_curve value = remember(work, unit, state, 2 * k, q.best);
     work->scratch = mark;

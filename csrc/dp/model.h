@@ -113,7 +113,6 @@ typedef struct kr_unit {
     int32_t n_members, n_children, n_merged; /* n_merged is -1 until it is needed */
     kr_map values;
     double floor[2]; /* of the cost below, with no revision and with any; NaN until needed */
-    int32_t last_best;
 } kr_unit;
 
 /* The options that a state allows, in rising order. */

@@ -3,7 +3,7 @@
 
 /* Where a column with no bound starts. */
 static const double BOUNDLESS = 1e30;
-enum { MOST_PASSES = 50 };
+enum { MOST_PASSES = 50, FEW_LOADS = 48 };
 
 typedef enum { MET, MOVED, STUCK, IMPOSSIBLE } row_state;
 
@@ -216,16 +216,23 @@ bool kr_is_partial(const kr_model *model, int32_t load)
     return false;
 }
 
-static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load);
-
-// NOLINTBEGIN(misc-no-recursion): members nest once for each stage
-static inline double part_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load)
+static bool is_tiny(const kr_part *part)
 {
-    const kr_value *known = kr_get(&unit->known[part], load, 0);
-    return known ? known->number : find_cost(model, unit, part, load);
+    return !part->has_integers && (part->simplex->m + 1) * part->simplex->n <= 64;
 }
 
-static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load)
+/* A `rare` load belongs to one state, so it seldom comes again, and a tiny part is quicker solved than
+ * stored. */
+static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load, bool rare);
+
+// NOLINTBEGIN(misc-no-recursion): members nest once for each stage
+static inline double part_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load, bool rare)
+{
+    const kr_value *known = kr_get(&unit->known[part], load, 0);
+    return known ? known->number : find_cost(model, unit, part, load, rare);
+}
+
+static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load, bool rare)
 {
     kr_spend(&model->work, 50);
     double cost = unit->parts ? kr_solve_part(model, &unit->parts[part], load, 0, NULL) : 0;
@@ -235,8 +242,9 @@ static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t lo
         cost = -1e200; /* a bound that says nothing, and can still be added to an infinite cost */
     }
     for (int32_t i = 0; i < unit->n_members; i++)
-        cost += part_cost(model, unit->members[i], part, load);
-    kr_put(&model->work, &unit->known[part], load, 0, (kr_value){cost});
+        cost += part_cost(model, unit->members[i], part, load, rare);
+    if (!rare || !unit->parts || unit->known[part].count < FEW_LOADS || !is_tiny(&unit->parts[part]))
+        kr_put(&model->work, &unit->known[part], load, 0, (kr_value){cost});
     return cost;
 }
 // NOLINTEND(misc-no-recursion)
@@ -261,7 +269,7 @@ void kr_price(kr_model *model, kr_unit *unit, const kr_moves *moves, int32_t fir
         for (int32_t i = 0, last = -1; loads && i < count; i++) {
             if (loads[first + i] != last) {
                 last = loads[first + i];
-                cost = part_cost(model, unit, part, last);
+                cost = part_cost(model, unit, part, last, loads[0] == loads[moves->n - 1]);
             }
             costs[i] += cost;
         }

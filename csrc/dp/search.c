@@ -1,5 +1,7 @@
 #include "dp/search.h"
 
+static const double LEAST_SECONDS = 0.5;
+
 static void read_model(kr_model *model)
 {
     kr_work *work = &model->work;
@@ -19,8 +21,18 @@ static void read_model(kr_model *model)
     model->is_read = true;
 }
 
-kr_halt kr_search_plans(kr_model *model, int32_t revisions, double seconds, kr_stop stop, double *value,
-                        double *x)
+double kr_keep_pace(kr_model *model, const kr_unit *unit)
+{
+    const kr_tree *tree = model->source.tree;
+    double before = model->work.deadline;
+    if (unit->parts && model->work.pace < INFINITY) {
+        double share = (double)tree->size[unit - model->units] / tree->n;
+        model->work.deadline = kr_lesser(before, kr_now() + LEAST_SECONDS + share * model->work.pace);
+    }
+    return before;
+}
+
+kr_halt kr_search_plans(kr_model *model, int32_t revisions, kr_allowance time, double *value, double *x)
 {
     kr_work *work = &model->work;
     if (work->halt > KR_OUT_OF_TIME)
@@ -29,8 +41,9 @@ kr_halt kr_search_plans(kr_model *model, int32_t revisions, double seconds, kr_s
         kr_release(&work->arena);
         *model = (kr_model){.work.most_bytes = work->most_bytes, .source = model->source};
     }
-    work->stop = stop;
-    work->deadline = kr_now() + seconds;
+    work->stop = time.stop;
+    work->pace = time.pace;
+    work->deadline = kr_now() + time.seconds;
     work->halt = KR_FINISHED;
     if (!setjmp(work->exit)) {
         kr_read_clock(work);

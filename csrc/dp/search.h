@@ -4,11 +4,20 @@
 
 #include "dp/model.h"
 
+typedef struct {
+    double seconds;
+    double pace; /* the seconds for the whole tree, of which no subtree may use more than its share */
+    kr_stop stop;
+} kr_allowance;
+
 /* The least cost with this many revisions, which is infinite if there is no policy. If `x` is not NULL and
  * there is one, it takes the columns. Where a stock's columns are wide integers, they count as continuous.
  * A model starts from {0} with `source` and `work.most_bytes` set; release `work.arena` in the end. */
-kr_halt kr_search_plans(kr_model *model, int32_t revisions, double seconds, kr_stop stop, double *value,
-                        double *x);
+kr_halt kr_search_plans(kr_model *model, int32_t revisions, kr_allowance time, double *value, double *x);
+
+/* Bring the deadline forward to a subtree's share of the pace, and return the old one. Small subtrees are
+ * searched first, so a search that could never end gives up early. */
+double kr_keep_pace(kr_model *model, const kr_unit *unit);
 
 /* The two searches behind it. */
 double kr_search_states(kr_model *model, int32_t revisions, double *x);

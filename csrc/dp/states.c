@@ -13,6 +13,7 @@ typedef struct {
     int32_t state, parent, depth;
     double paid;     /* for all at and below it that is known */
     double revising; /* the cost if it revises instead */
+    double penalty;  /* on top of `paid`, in the second bound */
 } keeper;
 
 typedef struct {
@@ -64,6 +65,45 @@ static double bound_later(kr_model *model, int32_t k, kr_unit *unit, int32_t sta
     return later(model, how == UNLIMITED && k ? unit->forks : k, unit, state);
 }
 
+static void sift(candidate *heap, int32_t count, int32_t at)
+{
+    candidate moved = heap[at];
+    for (int32_t child = 2 * at + 1; child < count; at = child, child = 2 * at + 1) {
+        child += child + 1 < count && heap[child + 1].bound < heap[child].bound;
+        if (!(heap[child].bound < moved.bound))
+            break;
+        heap[at] = heap[child];
+    }
+    heap[at] = moved;
+}
+
+/* Cheap moves come first, so that no state is visited that the best move would have ruled out. */
+static double try_other_moves(kr_model *model, int32_t k, kr_unit *unit, const kr_moves *moves,
+                              const double *costs, double best, int32_t *chosen)
+{
+    double floor = kr_floor_below(model, unit, usable(k, unit) > 0);
+    candidate *heap = KR_SCRATCH(&model->work, candidate, moves->n);
+    int32_t count = 0;
+    for (int32_t i = 0; i < moves->n; i++)
+        if (costs[i] + floor < best && i != *chosen)
+            heap[count++] = (candidate){costs[i], i, AT_HAND};
+    for (int32_t i = count / 2 - 1; i >= 0; i--)
+        sift(heap, count, i);
+    while (count > 0 && heap[0].bound + floor < best) {
+        int32_t i = heap[0].option;
+        heap[0] = heap[--count];
+        sift(heap, count, 0);
+        double cost = costs[i] + bound_later(model, k, unit, moves->next[i], UNLIMITED);
+        if (cost < best && k > 0 && k < unit->forks)
+            cost = costs[i] + later(model, k, unit, moves->next[i]);
+        if (cost < best) {
+            best = cost;
+            *chosen = i;
+        }
+    }
+    return best;
+}
+
 /* The least cost of the unit and all below it under a fresh plan, and the move that gives it. */
 static double choose(kr_model *model, int32_t k, kr_unit *unit, int32_t state, int32_t *chosen)
 {
@@ -77,25 +117,12 @@ static double choose(kr_model *model, int32_t k, kr_unit *unit, int32_t state, i
             best = costs[i];
             *chosen = i;
         }
-    if (*chosen >= 0 && moves->one_next) {
-        best += later(model, k, unit, moves->next[0]);
-    } else if (*chosen >= 0) {
-        double floor = kr_floor_below(model, unit, usable(k, unit) > 0);
-        int32_t first = kr_find_move(moves, unit->last_best - 1);
-        *chosen = first = first >= 0 && costs[first] < INFINITY ? first : *chosen;
-        best = costs[first] + later(model, k, unit, moves->next[first]);
-        for (int32_t i = 0; i < moves->n; i++) {
-            if (i == first || !(costs[i] + floor < best) ||
-                !(costs[i] + bound_later(model, k, unit, moves->next[i], UNLIMITED) < best))
-                continue;
-            double cost = costs[i] + later(model, k, unit, moves->next[i]);
-            if (cost < best) {
-                best = cost;
-                *chosen = i;
-            }
-        }
-        unit->last_best = moves->option[*chosen] + 1;
-    }
+    if (*chosen >= 0 && !moves->one_next && k > 0 && k < unit->forks)
+        choose(model, unit->forks, unit, state, chosen); /* a better first guess */
+    if (*chosen >= 0)
+        best = costs[*chosen] + later(model, k, unit, moves->next[*chosen]);
+    if (*chosen >= 0 && !moves->one_next)
+        best = try_other_moves(model, k, unit, moves, costs, best, chosen);
     model->work.scratch = mark;
     return best;
 }
@@ -159,7 +186,8 @@ static int32_t bound_options(quest *q, const keeper *nodes, int32_t n, int32_t n
 
 /* What an option does to one keeper. */
 typedef struct {
-    double cost, total;
+    double cost, keeping, total;
+    double excess, shift; /* its cost over the rival option's, and what penalties add to its total */
     int32_t next, place;
     bool open; /* whether later entries of the plan still matter to it */
 } outcome;
@@ -190,12 +218,82 @@ static double fold(quest *q, const keeper *nodes, int32_t n, int32_t option, rig
     for (int32_t i = n - 1; i > 0; i--) {
         if (nodes[i].unit)
             try_option(q, &nodes[i], option, how, &results[i]);
+        results[i].keeping = results[i].total;
         results[i].open &= kr_beats(results[i].total, nodes[i].revising);
         results[i].total = kr_lesser(results[i].total, nodes[i].revising);
         results[nodes[i].parent].total += results[i].total;
         results[nodes[i].parent].open |= results[i].open;
     }
     return results[0].total;
+}
+
+/* The option one step nearer to `target` in each component. */
+static int32_t rival_of(const kr_kind *kind, int32_t option, int32_t target)
+{
+    int32_t rival = option;
+    for (int32_t i = 0, stride = 1; i < kind->n_planned; i++) {
+        int32_t count = (int32_t)(kind->settled[i].upper - kind->settled[i].lower) + 1;
+        int32_t own = option / stride % count, other = target / stride % count;
+        rival += stride * ((other > own) - (other < own));
+        stride *= count;
+    }
+    return rival;
+}
+
+/* False unless the rival could replace the option, with no effect on later stages. */
+static bool compare_with(quest *q, const keeper *nodes, int32_t n, int32_t rival, outcome *results)
+{
+    for (int32_t i = 1; i < n; i++) {
+        if (!nodes[i].unit || !kr_beats(results[i].keeping, nodes[i].revising))
+            continue;
+        const kr_moves *moves = kr_moves_from(q->model, nodes[i].unit->kind, nodes[i].state);
+        int32_t move = kr_find_move(moves, rival);
+        double cost = INFINITY;
+        if (move >= 0 && moves->next[move] == results[i].next)
+            kr_price(q->model, nodes[i].unit, moves, move, 1, &cost);
+        if (cost == INFINITY)
+            return false;
+        results[i].excess = results[i].cost - cost;
+    }
+    return true;
+}
+
+/* What the penalties add to the bound, if the option's excess counts `weight` times more. */
+static double penalise(const keeper *nodes, int32_t n, double weight, outcome *results)
+{
+    for (int32_t i = 0; i < n; i++)
+        results[i].shift = nodes[i].penalty + weight * results[i].excess;
+    for (int32_t i = n - 1; i > 0; i--) {
+        outcome *own = &results[i];
+        if (own->open)
+            own->shift = kr_lesser(own->shift, nodes[i].revising - own->keeping);
+        else if (!kr_beats(own->keeping, nodes[i].revising))
+            own->shift = 0;
+        results[nodes[i].parent].shift += own->shift;
+    }
+    return results[0].shift;
+}
+
+/* In a best plan, no entry costs the nodes that keep it more than a rival would. So any multiple of their
+ * excess may be added, and the result is still a bound on a best plan. Returns the multiple to go on with. */
+static double weigh_excess(quest *q, const keeper *nodes, int32_t n, int32_t option, int32_t leader,
+                           outcome *results)
+{
+    double weight = 0, most = penalise(nodes, n, 0, results);
+    if (option == leader ||
+        !compare_with(q, nodes, n, rival_of(nodes[n - 1].unit->kind, option, leader), results))
+        return 0;
+    for (int trial = 1; trial <= 64 && results[0].total + most < q->best; trial *= 2) {
+        double shift = penalise(nodes, n, trial, results);
+        if (!(shift > most))
+            break;
+        most = shift;
+        weight = trial;
+    }
+    if (results[0].total + most < q->best)
+        weight /= 2; /* the best multiple for now leaves later stages too little to work with */
+    penalise(nodes, n, weight, results);
+    return weight;
 }
 
 /* Append the keepers for the children of a unit. Returns the new count. */
@@ -211,7 +309,7 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
     nodes[parent].unit = NULL;
     for (int32_t i = 0; i < count; i++) {
         double revising = q->revisions ? fresh(q->model, q->revisions - 1, children[i], state) : INFINITY;
-        nodes[n++] = (keeper){children[i], state, parent, nodes[parent].depth + 1, 0, revising};
+        nodes[n++] = (keeper){children[i], state, parent, nodes[parent].depth + 1, 0, revising, 0};
     }
     return n;
 }
@@ -219,7 +317,7 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
 static void descend(quest *q, const keeper *nodes, int32_t n);
 
 /* Go on to the next stage with the keepers that are still open. */
-static void advance(quest *q, const keeper *nodes, int32_t n, outcome *results)
+static void advance(quest *q, const keeper *nodes, int32_t n, double weight, outcome *results)
 {
     kr_work *work = &q->model->work;
     kr_pile mark = work->scratch;
@@ -233,8 +331,10 @@ static void advance(quest *q, const keeper *nodes, int32_t n, outcome *results)
     next[0] = nodes[0];
     for (int32_t i = 1; i < n; i++) {
         const outcome *above = &results[nodes[i].parent];
-        if (above->open && !results[i].open)
+        if (above->open && !results[i].open) {
             next[above->place].paid += results[i].total;
+            next[above->place].penalty += results[i].shift;
+        }
         results[i].open &= above->open;
         if (!results[i].open)
             continue;
@@ -243,23 +343,12 @@ static void advance(quest *q, const keeper *nodes, int32_t n, outcome *results)
         next[place].parent = above->place;
         if (nodes[i].unit) {
             next[place].paid += results[i].cost;
+            next[place].penalty += weight * results[i].excess;
             used = add_children(q, next, used, place, nodes[i].unit, results[i].next);
         }
     }
     descend(q, next, used);
     work->scratch = mark;
-}
-
-static void sift(candidate *heap, int32_t count, int32_t at)
-{
-    candidate moved = heap[at];
-    for (int32_t child = 2 * at + 1; child < count; at = child, child = 2 * at + 1) {
-        child += child + 1 < count && heap[child + 1].bound < heap[child].bound;
-        if (!(heap[child].bound < moved.bound))
-            break;
-        heap[at] = heap[child];
-    }
-    heap[at] = moved;
 }
 
 static void record(quest *q, double value, int32_t stage)
@@ -277,7 +366,7 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
     q->model->prefixes++;
     candidate *heap = KR_SCRATCH(work, candidate, any->kind->n_options);
     outcome *results = KR_SCRATCH(work, outcome, n);
-    int32_t count = bound_options(q, nodes, n, any->kind->n_options, heap);
+    int32_t count = bound_options(q, nodes, n, any->kind->n_options, heap), leader = -1;
     for (int32_t i = count / 2 - 1; i >= 0; i--)
         sift(heap, count, i);
     while (count > 0 && kr_beats(heap[0].bound, q->best)) {
@@ -292,10 +381,14 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
             continue;
         if (q->plan)
             q->trial[any->stage] = top.option;
-        if (results[0].open)
-            advance(q, nodes, n, results);
-        else
+        leader = leader < 0 ? top.option : leader;
+        if (!results[0].open) {
             record(q, top.bound, any->stage);
+            continue;
+        }
+        double weight = weigh_excess(q, nodes, n, top.option, leader, results);
+        if (kr_beats(top.bound + results[0].shift, q->best))
+            advance(q, nodes, n, weight, results);
     }
 }
 
@@ -312,7 +405,9 @@ static double search(kr_model *model, int32_t k, kr_unit *unit, int32_t state, i
     children_of(model, k, unit, &count);
     keeper *nodes = KR_SCRATCH(&model->work, keeper, count + 1);
     nodes[0] = (keeper){.revising = INFINITY};
+    double deadline = kr_keep_pace(model, unit);
     descend(&q, nodes, add_children(&q, nodes, 1, 0, unit, state));
+    model->work.deadline = deadline;
     model->work.scratch = mark;
     return q.best;
 }

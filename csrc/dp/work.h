@@ -36,7 +36,7 @@ typedef struct {
     void *spare_slots[32]; /* tables that maps have outgrown, by the logarithm of their size */
     size_t bytes, most_bytes;
     kr_stop stop;
-    double deadline;
+    double deadline, pace;
     int64_t effort; /* since the clock was last read */
     kr_halt halt;
     int32_t culprit;
@@ -88,7 +88,9 @@ typedef struct {
 
 static inline uint32_t kr_first_slot(const kr_map *map, int32_t key, int32_t tag)
 {
-    return ((uint32_t)key * 0x9E3779B1U + (uint32_t)tag * 0x7F4A7C15U) >> (32 - map->bits);
+    /* Keys that are asked for together are often neighbours, so four of them share a cache line. */
+    uint32_t mixed = ((uint32_t)key >> 2) * 0x9E3779B1U + (uint32_t)tag * 0x7F4A7C15U;
+    return (mixed >> (32 - map->bits)) ^ ((uint32_t)key & 3);
 }
 
 /* NULL if absent. The pointer lasts until the next kr_put. */

@@ -17,6 +17,8 @@ from krevision.solvers._job import Clock
 
 # A quicker search is not worth delaying for the policies of the budgets on its way.
 _SECONDS_WITHOUT_POLICY = 0.1
+# Where another method is waiting, a subtree may take this many times its share of the time.
+_PACE = 2
 
 
 @dataclass(eq=False)
@@ -31,13 +33,14 @@ class _Optima:
     points: dict[int, Floats] = field(default_factory=dict)
 
     def find(self, search: Search, revisions: int, clock: Clock, *, wants_point: bool) -> bool:
-        """False if time ran out."""
+        """False if time ran out, or was sure to."""
+        pace = _PACE * clock.seconds_left if clock.deadline < search.clock.deadline else math.inf
         while revisions not in (self.points if wants_point else self.values):
             if self.obstacle:
                 raise ObstacleError(str(self.obstacle), too_large=self.obstacle.too_large)
             self.core = self.core or self.arrays.new_search(least_values=self.least_values)
             halt, culprit, value, x, visited = self.core.solve(
-                revisions, wants_point, clock.seconds_left, clock.stop
+                revisions, wants_point, clock.seconds_left, pace, clock.stop
             )
             search.nodes += visited
             if halt == Halt.OUT_OF_TIME:
