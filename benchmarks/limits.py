@@ -99,6 +99,7 @@ def ctrl_c() -> None:
 def refusals() -> None:
     wide = kr.problems.random_hypercube(kr.ScenarioTree.sparse(12, 100_000))
     many = kr.problems.hypercube(kr.ScenarioTree.binary(3), [[(-1) ** v] * 40 for v in range(7)])
+    many.add_constraints(many.variables["x"].sum() <= 9)
     requests: dict[str, Callable[[], object]] = {
         "a binary tree of 60 stages": lambda: kr.ScenarioTree.binary(60),
         "a tree of 2^31 nodes": lambda: kr.ScenarioTree(range(-1, 2**31 - 1)),

@@ -100,11 +100,11 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
 {
     search_object *self = (search_object *)object;
     kr_model *model = &self->model;
-    int revisions = 0, wants_point = 0;
+    int revisions = 0, is_rough = 0, wants_point = 0;
     double value = NAN;
     kr_allowance time = {0};
-    if (!PyArg_ParseTuple(arguments, "ipddO&", &revisions, &wants_point, &time.seconds, &time.pace,
-                          kr_as_stop, &time.stop))
+    if (!PyArg_ParseTuple(arguments, "ippddO&", &revisions, &is_rough, &wants_point, &time.seconds,
+                          &time.pace, kr_as_stop, &time.stop))
         return NULL;
     kr_call call = {0};
     PyObject *point = NULL;
@@ -114,8 +114,9 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
     self->is_busy = true;
     double *x = kr_output(&call, NPY_DOUBLE,
                           wants_point ? model->source.first_column[model->source.tree->n] : 0, &point);
+    kr_question question = {revisions, is_rough, wants_point ? x : NULL};
     model->prefixes = 0;
-    KR_RUN(&call, as_error(kr_search_plans(model, revisions, time, &value, wants_point ? x : NULL)));
+    KR_RUN(&call, as_error(kr_search_plans(model, question, time, &value)));
     self->is_busy = false;
     return KR_RETURN(&call, "iidOL", (int)model->work.halt, (int)model->work.culprit, value, point,
                      (long long)model->prefixes);

@@ -26,6 +26,13 @@ static bool is_constant(kr_curve f, double value)
     return f.n == 1 && f.knots->slope == 0 && f.knots->intercept == value;
 }
 
+/* Levels and slopes can grow by a factor at each stage. What is not a number must not get into a curve. */
+static void require_moderate(kr_work *work, double x, double slope, double intercept)
+{
+    if (!(fabs(x) < 1e100 && fabs(slope) < 1e100 && (fabs(intercept) < 1e200 || intercept == INFINITY)))
+        kr_give_up(work, KR_PART_TOO_HARD, -1);
+}
+
 /* A curve being written from left to right, at the top of the scratch memory. */
 typedef struct {
     kr_knot *first, *last;
@@ -67,6 +74,8 @@ static kr_curve finish(kr_work *work, pen p)
 kr_curve kr_segment_curve(kr_work *work, kr_segment segment)
 {
     kr_knot line = {0, 0, segment.slope, segment.intercept};
+    require_moderate(work, segment.from == -INFINITY ? 0 : segment.from, line.slope, line.intercept);
+    require_moderate(work, segment.to == INFINITY ? 0 : segment.to, 0, 0);
     pen p = begin(work, 3, 0, INFINITY);
     draw(&p, segment.from, on_line(&line, segment.from), line.slope, line.intercept);
     if (segment.to < INFINITY)
@@ -168,6 +177,7 @@ kr_curve kr_transformed(kr_work *work, kr_curve f, double gain, double shift, do
                       *point = gain > 0 || i == 0 ? line : line + 1;
         knots[i] = (kr_knot){(point->x - shift) / gain, point->at + rise, line->slope * gain,
                              on_line(line, shift) + rise};
+        require_moderate(work, i ? knots[i].x : 0, knots[i].slope, knots[i].intercept);
     }
     knots[0].x = -INFINITY;
     knots[0].at = INFINITY;

@@ -35,6 +35,7 @@ typedef struct {
     kr_curve best;
     buffer *room;
     int32_t *trial, *plan; /* by stage, if the plan is wanted */
+    bool is_rough;
 } quest;
 
 /* What an option does to one keeper. */
@@ -112,8 +113,8 @@ static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, o
         kr_passage passage = node->passage;
         kr_curve keeping = kr_nowhere;
         if (node->chosen || find_passage(q->model, node->unit, node->state, option, &passage)) {
-            kr_curve below =
-                node->chosen ? own->total : later(q->model, q->revisions, node->unit, passage.next);
+            int32_t k = q->is_rough ? node->unit->forks : q->revisions;
+            kr_curve below = node->chosen ? own->total : later(q->model, k, node->unit, passage.next);
             own->open |= !node->chosen && node->unit->n_children > 0;
             keeping = kr_pass_back(work, &passage, below, node->entering);
         }
@@ -212,7 +213,7 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
     qsort(candidates, (size_t)count, sizeof(candidate), by_least);
     for (const candidate *c = candidates; c < candidates + count; c++) {
         kr_range gaining = kr_undercut(c->bound, q->best);
-        if (kr_is_empty(gaining))
+        if (kr_is_empty(gaining) || (q->is_rough && q->best.n > 1))
             continue;
         kr_pile mark = work->scratch;
         if (q->plan)
@@ -241,7 +242,7 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         return *(kr_curve *)known->pointer;
     kr_work *work = &model->work;
     kr_pile mark = work->scratch;
-    quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL};
+    quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false};
     if (k == unit->forks) {
         for (int32_t i = 0; i < unit->n_children; i++)
             q.best = kr_sum(work, q.best, fresh(model, k, unit->children[i], state));
@@ -271,11 +272,12 @@ typedef struct {
 } step;
 
 /* The best fresh plan at one level, and its cost. The plan is -1 where every node has revised. */
-static double find_plan(kr_model *model, kr_unit *unit, const step *s, int32_t *plan)
+static double find_plan(kr_model *model, kr_unit *unit, const step *s, bool is_rough, int32_t *plan)
 {
     kr_work *work = &model->work;
     kr_range level = {s->level, s->level};
-    quest q = {model, kr_min(s->fresh_with, unit->forks), kr_nowhere, model->levels->best, NULL, plan};
+    quest q = {model,   kr_min(s->fresh_with, unit->forks), kr_nowhere, model->levels->best, NULL, plan,
+               is_rough};
     q.trial = KR_ZEROS(work, int32_t, model->source.tree->n_stages);
     keeper nodes[] = {top_keeper(work, level),
                       {unit, s->state, 0, .entering = level, .paid = kr_zero, .revising = kr_nowhere}};
@@ -356,21 +358,22 @@ static void find_ranges(kr_model *model)
     model->levels = levels;
 }
 
-double kr_search_levels(kr_model *model, int32_t revisions, double *x)
+double kr_search_levels(kr_model *model, kr_question question)
 {
     kr_work *work = &model->work;
     const kr_tree *tree = model->source.tree;
+    double *x = question.x;
     if (!model->levels)
         find_ranges(model);
     step *steps = KR_ZEROS(work, step, x ? tree->n : 1);
     int32_t *plan = KR_ZEROS(work, int32_t, tree->n_stages);
-    steps[0].fresh_with = revisions;
-    double value = find_plan(model, model->units, steps, plan);
+    steps[0].fresh_with = question.revisions;
+    double value = find_plan(model, model->units, steps, question.is_rough, plan);
     for (kr_node v = 0; x && value < INFINITY && v < tree->n; v++) {
         if (steps[v].fresh_with < 0)
             continue;
         kr_pile mark = work->scratch;
-        if (v > 0 && find_plan(model, &model->units[v], &steps[v], plan) == INFINITY)
+        if (v > 0 && find_plan(model, &model->units[v], &steps[v], false, plan) == INFINITY)
             kr_give_up(work, KR_PART_TOO_HARD, -1);
         follow(model, v, plan, steps, x);
         work->scratch = mark;

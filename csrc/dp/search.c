@@ -32,7 +32,7 @@ double kr_keep_pace(kr_model *model, const kr_unit *unit)
     return before;
 }
 
-kr_halt kr_search_plans(kr_model *model, int32_t revisions, kr_allowance time, double *value, double *x)
+kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance time, double *value)
 {
     kr_work *work = &model->work;
     if (work->halt > KR_OUT_OF_TIME)
@@ -49,7 +49,7 @@ kr_halt kr_search_plans(kr_model *model, int32_t revisions, kr_allowance time, d
         kr_read_clock(work);
         if (!model->is_read)
             read_model(model);
-        *value = (model->has_stock ? kr_search_levels : kr_search_states)(model, revisions, x);
+        *value = (model->has_stock ? kr_search_levels : kr_search_states)(model, question);
     }
     work->scratch = model->bottom;
     return work->halt;

@@ -10,18 +10,26 @@ typedef struct {
     kr_stop stop;
 } kr_allowance;
 
-/* The least cost with this many revisions, which is infinite if there is no policy. If `x` is not NULL and
- * there is one, it takes the columns. Where a stock's columns are wide integers, they count as continuous.
+typedef struct {
+    int32_t revisions;
+    /* Take the first plan at the root that the values with no limit suggest. That is quick, and no optimum.
+     */
+    bool is_rough;
+    double *x; /* for the columns of the policy, or NULL */
+} kr_question;
+
+/* The least cost with this many revisions, which is infinite if there is no policy. A stock's
+ * integer columns count as continuous if they have many values.
  * A model starts from {0} with `source` and `work.most_bytes` set; release `work.arena` in the end. */
-kr_halt kr_search_plans(kr_model *model, int32_t revisions, kr_allowance time, double *value, double *x);
+kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance time, double *value);
 
 /* Bring the deadline forward to a subtree's share of the pace, and return the old one. Small subtrees are
  * searched first, so a search that could never end gives up early. */
 double kr_keep_pace(kr_model *model, const kr_unit *unit);
 
 /* The two searches behind it. */
-double kr_search_states(kr_model *model, int32_t revisions, double *x);
-double kr_search_levels(kr_model *model, int32_t revisions, double *x);
+double kr_search_states(kr_model *model, kr_question question);
+double kr_search_levels(kr_model *model, kr_question question);
 
 /* Whether a is less than b by more than rounding. */
 static inline bool kr_beats(double a, double b)

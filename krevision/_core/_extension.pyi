@@ -53,7 +53,7 @@ class PlanSearch:
         /,
     ) -> PlanSearch: ...
     def solve(
-        self, revisions: int, wants_point: bool, seconds: float, pace: float, stop: Stop, /
+        self, revisions: int, is_rough: bool, wants_point: bool, seconds: float, pace: float, stop: Stop, /
     ) -> tuple[int, int, float, _Floats, int]:
         """The halt, the least cost, the point, and the prefixes of plans that this call visited."""
 

@@ -104,6 +104,7 @@ def attempt(work):
 
 wide = kr.problems.random_hypercube(kr.ScenarioTree.sparse(12, 100_000))
 many = kr.problems.hypercube(kr.ScenarioTree.binary(3), [[(-1) ** v] * 40 for v in range(7)])
+many.add_constraints(many.variables["x"].sum() <= 9)
 cap = 1024 * kilobytes("VmSize") + 400 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 attempt(lambda: kr.ScenarioTree.binary(60))

@@ -1,9 +1,15 @@
 """One valid call of each function of the private extension, as (function, arguments)."""
 
+from functools import partial
+
 import numpy as np
 
 import krevision as kr
 from krevision import _core
+from krevision.engine._dynamic.arrays import arrays_of
+from krevision.model._freezing import freeze
+from krevision.model._model import draft_of
+from krevision.study._field import unit_commitment
 from krevision.tree._scenario_tree import topology_of
 
 
@@ -29,7 +35,20 @@ _rows = (
 _knapsack = np.array([-3.0, -2]), np.zeros(2), np.full(2, 5.0), np.ones(2, dtype=bool), _rows, 0.0
 _needed = ints(_tree.stage[_tree.order] + 1)
 
+
+def plan_search(tree, slots, first_column, columns, rows, revisions):
+    search = _core.PlanSearch(tree, slots, first_column, columns, rows, True, 1e8)
+    return search.solve(revisions, False, True, 10.0, 10.0, _stop)
+
+
+def _plan_search_arguments(build):
+    problem = freeze(draft_of(build(kr.ScenarioTree.binary(3))))
+    return (*arrays_of(problem, problem.groups).for_core(), 1)
+
+
 CALLS = {
+    "PlanSearch of states": (plan_search, _plan_search_arguments(partial(unit_commitment, units=2))),
+    "PlanSearch of levels": (plan_search, _plan_search_arguments(kr.problems.random_lot_sizing)),
     "Tree": (_core.Tree, (ints(_tree.parent),)),
     "accumulate": (_core_tree.accumulate, (_x, False)),
     "gather": (_core_tree.gather, (_x, True)),

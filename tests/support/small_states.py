@@ -202,13 +202,14 @@ def orders(w):
 
 
 def staffing(w):
+    shifts = w.pick(2, 3)
     roster, agency = w.declare(
-        planned={"kind": "integer", "upper": 9, "strategic": True, "size": 2}, agency={"size": 2}
+        planned={"kind": "integer", "upper": 12, "strategic": True, "size": shifts}, agency={"size": shifts}
     )
-    w.at_most(w.data(1, 7, 2, w.flip()), roster + agency)
+    w.at_most(w.data(1, 11, shifts, w.flip()), roster + agency)
     if w.flip(0.3):
-        w.at_most(roster.sum(), w.price(6, 10))
-    w.pay(w.price(1, 2, 2) * roster + w.price(2, 4, 2) * agency)
+        w.at_most(roster.sum(), w.price(12, 20))
+    w.pay(w.price(1, 2, shifts) * roster + w.price(2, 4, shifts) * agency)
 
 
 KINDS = [facilities, switching, commitment, expansion, stock, orders, staffing]

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from krevision import _core
 from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import selection
 from krevision.engine._dynamic.layout import Layout, layout_of
-from krevision.engine._dynamic.obstacles import MOST_BYTES
 from krevision.program._milp import Rows
 from krevision.program._problem import Group, Problem
 
@@ -27,18 +26,17 @@ class Arrays:
     rows: Rows
     is_infeasible: bool  # by a bound, or by a row with no column that can vary
 
-    def new_search(self, *, least_values: bool) -> _core.PlanSearch:
+    def for_core(self) -> tuple[Any, Any, Any, Any, Any]:
+        """The first arguments of `PlanSearch`."""
         base, layout, matrix = self.problem.base, self.layout, self.rows.matrix
         tree, order = layout.tree, self.columns
         start, column = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
-        return _core.PlanSearch(
+        return (
             tree.core,
             (_offsets(layout.stage, tree.n_stages), layout.lower, layout.upper),
             _offsets(tree.position[layout.column_nodes], len(tree)),
             (base.cost[order], base.lower[order], base.upper[order], base.integer[order]),
             (start, column, matrix.data, self.rows.lower, self.rows.upper),
-            least_values,
-            MOST_BYTES,
         )
 
     def point(self, values: Floats) -> Floats:

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Literal
 
 from krevision import _core
 from krevision._support.arguments import Floats
 from krevision.engine._dynamic.arrays import Arrays, arrays_of
-from krevision.engine._dynamic.obstacles import Halt, ObstacleError, obstacle_of
+from krevision.engine._dynamic.obstacles import MOST_BYTES, Halt, ObstacleError, obstacle_of
 from krevision.engine._search import Search
 from krevision.program._problem import Group
 from krevision.solvers._job import Clock
 
-# A quicker search is not worth delaying for the policies of the budgets on its way.
+# A quicker search is not worth delaying for rough policies.
 _SECONDS_WITHOUT_POLICY = 0.1
 # Where another method is waiting, a subtree may take this many times its share of the time.
 _PACE = 2
+
+_Want = Literal["cost", "optimum", "rough policy"]
 
 
 @dataclass(eq=False)
@@ -29,29 +31,22 @@ class _Optima:
     core: _core.PlanSearch | None = None
     least_values: bool = True
     obstacle: ObstacleError | None = None
-    values: dict[int, float] = field(default_factory=dict)
-    points: dict[int, Floats] = field(default_factory=dict)
 
-    def find(self, search: Search, revisions: int, clock: Clock, *, wants_point: bool) -> bool:
-        """False if time ran out, or was sure to."""
-        pace = _PACE * clock.seconds_left if clock.deadline < search.clock.deadline else math.inf
-        while revisions not in (self.points if wants_point else self.values):
-            if self.obstacle:
-                raise ObstacleError(str(self.obstacle), too_large=self.obstacle.too_large)
-            self.core = self.core or self.arrays.new_search(least_values=self.least_values)
+    def ask(self, search: Search, clock: Clock, revisions: int, want: _Want) -> tuple[float, Floats] | None:
+        """The cost and the point. None if time ran out, or was sure to."""
+        while not self.obstacle:
+            pace = _PACE * clock.seconds_left if clock.deadline < search.clock.deadline else math.inf
+            self.core = self.core or _core.PlanSearch(*self.arrays.for_core(), self.least_values, MOST_BYTES)
             halt, culprit, value, x, visited = self.core.solve(
-                revisions, wants_point, clock.seconds_left, pace, clock.stop
+                revisions, want == "rough policy", want != "cost", clock.seconds_left, pace, clock.stop
             )
             search.nodes += visited
             if halt == Halt.OUT_OF_TIME:
-                return False
-            if halt != Halt.FINISHED:
-                self._give_up(Halt(halt), culprit)
-                continue
-            self.values[revisions] = value + search.problem.base.offset
-            if wants_point:
-                self.points[revisions] = self.arrays.point(x)
-        return True
+                return None
+            if halt == Halt.FINISHED:
+                return value + search.problem.base.offset, self.arrays.point(x) if len(x) else x
+            self._give_up(Halt(halt), culprit)
+        raise ObstacleError(str(self.obstacle), too_large=self.obstacle.too_large)
 
     def _give_up(self, halt: Halt, culprit: int) -> None:
         self.core = None
@@ -65,27 +60,34 @@ class _Optima:
 
 def settle(search: Search, seconds: float) -> None:
     """Raises ObstacleError unless the problem is settled or time runs out."""
-    started, clock = time.monotonic(), search.clock.within(seconds)
+    clock = search.clock.within(seconds)
     groups, budget = _plan_and_budget(search)
     key = f"dp {[group.name for group in groups]}"
     if key not in search.shared:
         search.shared[key] = _Optima(arrays_of(search.problem, groups))
     optima: _Optima = search.shared[key]
-    unlimited = search.problem.tree.most_forks
     if optima.arrays.is_infeasible:
         search.verdict = "infeasible"
         return
-    if not optima.find(search, unlimited, clock, wants_point=budget == unlimited):
-        return
-    search.raise_bound(optima.values[unlimited])
-    for revisions in range(budget if budget < unlimited and optima.values[unlimited] < math.inf else 0):
-        wants_point = revisions == 0 or time.monotonic() - started > _SECONDS_WITHOUT_POLICY
-        if search.is_proved or not optima.find(search, revisions, clock, wants_point=wants_point):
-            return
-        if wants_point and optima.values[revisions] < search.value:
-            search.offer(optima.points[revisions])
-    if not search.is_proved and optima.find(search, budget, clock, wants_point=True):
-        _conclude(search, optima.values[budget], optima.points[budget])
+    answer = optima.ask(search, clock.within(_SECONDS_WITHOUT_POLICY), budget, "optimum")
+    if not answer and _prepare_to_hand_over(search, optima, clock, budget):
+        answer = optima.ask(search, clock, budget, "optimum")
+    if answer:
+        _conclude(search, *answer)
+
+
+def _prepare_to_hand_over(search: Search, optima: _Optima, clock: Clock, budget: int) -> bool:
+    """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
+    unlimited = search.problem.tree.most_forks
+    if not (answer := optima.ask(search, clock, unlimited, "cost")):
+        return False
+    search.raise_bound(answer[0])
+    for revisions in range(budget + 1 if budget < unlimited else 0):
+        if search.is_proved or not (answer := optima.ask(search, clock, revisions, "rough policy")):
+            return False
+        if answer[0] < search.value:
+            search.offer(answer[1])
+    return not search.is_proved
 
 
 def _plan_and_budget(search: Search) -> tuple[Sequence[Group], int]:

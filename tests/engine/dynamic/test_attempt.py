@@ -1,0 +1,162 @@
+"""When the search over plans is used, what it says when it is not, and what it hands over."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from oracles import checked_plans
+
+import krevision as kr
+from krevision import _core
+from krevision.engine import _dynamic
+from krevision.engine._dynamic import budgets, builders
+from krevision.engine._dynamic.obstacles import Halt
+from krevision.engine._search import Search
+from krevision.errors import OptionError, TooLargeError
+from krevision.model._freezing import freeze
+from krevision.model._model import draft_of
+from krevision.program._problem import Limit
+from krevision.solvers._job import Clock, Solver
+from krevision.study import _field
+
+TREE = kr.ScenarioTree.binary(4)
+# Each of these was also proved by a search over tables that were written for the one model.
+OPTIMA = {
+    "setups": (2473.5802, 2405.3827, 2400.4444),
+    "facilities": (1198.7168, 1132.2203, 1117.0654),
+    "unit_commitment": (75554.4583, 71750.7843, 71313.9687),
+    "expansion": (3687.0331, 3513.5238, 3493.4900),
+    "staffing": (None, 197.8346, 189.9951),
+}
+
+
+def search_of(problem, revisions, shared=None):
+    limits = [Limit(group, revisions) for group in problem.groups]
+    return Search(
+        problem, limits, Clock(), 0.0, "auto", Solver("highs"), shared={} if shared is None else shared
+    )
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_the_field_models_have_their_known_optima(name):
+    model = _field.field_model(name, 121)
+    for revisions, optimum in enumerate(OPTIMA[name]):
+        solution = model.solve(revisions)
+        assert (solution.status, solution.method, solution.solver) == ("optimal", "dp", "none")
+        assert optimum is None or solution.objective == pytest.approx(optimum, abs=1e-4)
+        assert solution.distribution.mean == pytest.approx(solution.objective)
+
+
+def changed(build, change):
+    model = build(TREE)
+    change(model, **model.variables)
+    return model
+
+
+def unbounded(model, **_):
+    model.minimize(model.variables["open"].sum() - model.add_variables("gift"))
+
+
+def wide_integers(model, setup, **_):
+    batches = model.add_variables("batches", kind="integer")
+    model.add_constraints(model.variables["make"] == 37 * batches)
+
+
+OBSTACLES = {
+    "'release\\[0\\]' is continuous": lambda: _field.hydro(TREE),
+    "'(stock|late)\\[\\d\\]' at node 0 .* only one such stock": lambda: _field.multi_item(TREE),
+    "constraint 3.* at node \\d+ ties a stock's level to its flows": lambda: changed(
+        _field.setups, lambda model, make, stock, **_: model.add_constraints(make + 2 * stock <= 900)
+    ),
+    "CVaR": lambda: changed(_field.setups, lambda model, stock, **_: model.minimize(stock, cvar=0.5)),
+    "the groups 'default' and 'crew'": lambda: changed(
+        _field.setups, lambda model, **_: model.add_variables("hire", kind="binary", strategic="crew")
+    ),
+    "'gift' at node \\d+ .* without end": lambda: changed(_field.facilities, unbounded),
+    "the integer 'batches'": lambda: changed(_field.setups, wide_integers),
+}
+
+
+@pytest.mark.parametrize("words", OBSTACLES)
+def test_asked_by_name_it_says_what_stands_in_the_way(words):
+    with pytest.raises(OptionError, match=f"does not apply: .*{words}"):
+        OBSTACLES[words]().solve(1, method="dp")
+
+
+def test_too_many_combinations_are_refused_at_once():
+    with pytest.raises(TooLargeError, match=r"stage 0, such as 'open\[0\]', have more than 1,048,576"):
+        _field.facilities(TREE, sites=21, customers=2).solve(1, method="dp")
+
+
+def test_the_halts_are_those_of_the_core(request):
+    header = (request.config.rootpath / "csrc/dp/work.h").read_text()
+    names = re.findall(r"^    KR_(\w+)", header[: header.index("} kr_halt;")], re.MULTILINE)
+    assert [names[halt] for halt in Halt] == [halt.name for halt in Halt]
+
+
+@pytest.mark.parametrize("name", ["setups", "unit_commitment"])
+def test_one_budget_leaves_little_to_do_for_the_smaller_ones(name):
+    problem, shared = freeze(draft_of(_field.field_model(name, 121))), {}
+    assert _dynamic.attempt(search_of(problem, 2, shared), math.inf)
+    alone, after = search_of(problem, 1), search_of(problem, 1, shared)
+    assert _dynamic.attempt(alone, math.inf) and _dynamic.attempt(after, math.inf)
+    assert after.value == pytest.approx(OPTIMA[name][1], abs=1e-4)
+    assert after.nodes < 0.7 * alone.nodes
+
+
+@pytest.mark.parametrize("name", ["setups", "expansion", "staffing"])
+def test_a_search_that_runs_out_of_time_hands_over_a_policy_and_a_bound(name, monkeypatch):
+    ask = budgets._Optima.ask
+    monkeypatch.setattr(
+        budgets._Optima, "ask", lambda *given: None if given[-1] == "optimum" else ask(*given)
+    )
+    search = search_of(freeze(draft_of(_field.field_model(name, 121))), 1)
+    assert not _dynamic.attempt(search, 60) and search.method == "auto"
+    optimum = OPTIMA[name][1]
+    assert 0.9 * optimum < search.bound < optimum - 1e-4 <= search.value < 1.02 * optimum
+
+
+@pytest.mark.parametrize("name", ["setups", "expansion"])
+def test_a_search_goes_on_rightly_wherever_it_was_cut_off(name):
+    problem = freeze(draft_of(_field.field_model(name, 121)))
+    core = _core.PlanSearch(*budgets.arrays_of(problem, problem.groups).for_core(), True, 1e9)
+    seconds, halt = 1e-5, Halt.OUT_OF_TIME
+    while halt == Halt.OUT_OF_TIME:
+        halt, _, value, *_ = core.solve(2, False, True, seconds, math.inf, _core.Stop())
+        seconds *= 1.2
+    assert seconds > 2e-5 and value + problem.base.offset == pytest.approx(OPTIMA[name][2], abs=1e-4)
+
+
+def test_past_its_memory_cap_auto_moves_on(monkeypatch):
+    model = _field.setups(TREE)
+    optimum = model.solve(1).objective
+    monkeypatch.setattr(budgets, "MOST_BYTES", 40_000)
+    solution = model.solve(1)
+    assert solution.method != "dp" and solution.objective == pytest.approx(optimum, rel=1e-5)
+    with pytest.raises(TooLargeError, match="cap"):
+        model.solve(1, method="dp")
+
+
+def test_a_time_limit_ends_a_hopeless_search_with_a_valid_policy():
+    solution = _field.field_model("orders", 1093).solve(1, method="dp", time_limit=1)
+    assert solution.status == "time_limit" and solution.bound <= 545.89
+    assert solution.policy is None or solution.policy.max_revisions <= 1
+
+
+def test_a_model_that_only_the_limit_makes_infeasible_is_called_so():
+    model = kr.Model(TREE)
+    x = model.add_variables("x", kind="binary", strategic=True)
+    model.add_constraints(x == np.arange(len(TREE)) % 2)
+    assert [model.solve(k, method="dp").status for k in (2, 3)] == ["infeasible", "optimal"]
+    assert checked_plans(model.solve(3, method="dp").policy) == 3
+
+
+@pytest.mark.parametrize("build", [kr.problems.random_hypercube, kr.problems.random_lot_sizing])
+def test_the_search_agrees_with_the_builders_programs_on_taller_trees(build, monkeypatch):
+    models = [build(kr.ScenarioTree.sparse(11, 70, seed), seed) for seed in range(4)]
+    listed = [model.solve(k, method="dp").objective for model in models for k in range(4)]
+    monkeypatch.setattr(builders, "seconds_needed", lambda _: math.inf)
+    assert [model.solve(k, method="dp").objective for model in models for k in range(4)] == pytest.approx(
+        listed
+    )
