@@ -1,5 +1,5 @@
-/* The search over plans where there is a stock, so that costs are curves over its level. It follows states.c.
- * A prefix of a plan is dropped when its bound beats the best plans so far at no level. */
+/* The search over plans where there is a stock, so that costs are curves over its level. It follows
+ * prefixes.c. A prefix of a plan is dropped when its bound beats the best plans so far at no level. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -198,6 +198,7 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
 {
     kr_work *work = &q->model->work;
     const kr_unit *any = nodes[n - 1].unit;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the last keeper is at the stage being chosen
     int32_t count = 0, n_options = any->kind->n_options;
     q->model->prefixes++;
     candidate *candidates = KR_SCRATCH(work, candidate, n_options);

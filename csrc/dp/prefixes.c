@@ -253,9 +253,11 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
     kr_work *work = &q->model->work;
     const kr_unit *any = nodes[n - 1].unit;
     q->model->prefixes++;
-    kr_candidate *heap = KR_SCRATCH(work, kr_candidate, any->kind->n_options);
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the last keeper is at the stage being chosen
+    int32_t n_options = any->kind->n_options;
+    kr_candidate *heap = KR_SCRATCH(work, kr_candidate, n_options);
     outcome *results = KR_SCRATCH(work, outcome, n);
-    int32_t count = bound_options(q, nodes, n, any->kind->n_options, heap), leader = -1;
+    int32_t count = bound_options(q, nodes, n, n_options, heap), leader = -1;
     for (int32_t i = count / 2 - 1; i >= 0; i--)
         kr_sift(heap, count, i);
     while (count > 0 && kr_beats(heap[0].bound, q->best) && !(q->takes_first && q->has_plan)) {

@@ -1,6 +1,8 @@
 #include "dp/search.h"
 
 static const double LEAST_SECONDS = 0.5;
+/* With a stock, bounds are weak for plans that are never revised, and more than these are seldom searched. */
+static const double MOST_PLANS = 2e6;
 
 static void read_model(kr_model *model)
 {
@@ -26,7 +28,11 @@ double kr_keep_pace(kr_model *model, const kr_unit *unit)
     const kr_tree *tree = model->source.tree;
     double before = model->work.deadline;
     if (unit->parts && model->work.pace < INFINITY) {
-        double share = (double)tree->size[unit - model->units] / tree->n;
+        kr_node v = (kr_node)(unit - model->units);
+        double plans = 1;
+        for (int32_t i = 1; model->has_stock && i <= tree->height[v] && plans <= MOST_PLANS; i++)
+            plans *= unit[i].kind->n_options;
+        double share = plans > MOST_PLANS ? 0 : (double)tree->size[v] / tree->n;
         model->work.deadline = kr_lesser(before, kr_now() + LEAST_SECONDS + share * model->work.pace);
     }
     return before;
