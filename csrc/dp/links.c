@@ -115,21 +115,41 @@ static double row_scale(const kr_source *source, kr_node v, const prefix *row)
     return copysign(largest, last_value(row));
 }
 
+/* Narrow a row to the bounds of another with the same sum, unless they contradict each other. */
+static bool absorb(kr_line *row, double lower, double upper)
+{
+    lower = kr_greater(lower, row->lower);
+    upper = kr_lesser(upper, row->upper);
+    bool is_equation = !isinf(lower) && fabs(upper - lower) <= 1e-14 * fabs(lower);
+    if (lower > upper && !is_equation)
+        return false;
+    row->lower = lower;
+    row->upper = is_equation ? lower : upper;
+    return true;
+}
+
 static void gather_rows(kr_model *model, kr_node v, const prefix *list, prefix **requests)
 {
     const kr_source *source = &model->source;
     kr_lines *lines = &model->lines[v];
-    prefix *rows = sorted(&model->work, list, &lines->n_rows);
-    lines->rows = KR_KEEP(&model->work, kr_line, lines->n_rows);
-    for (int32_t i = 0; i < lines->n_rows; i++) {
-        double scale = row_scale(source, v, &rows[i]);
-        double lower = source->rows.lower[rows[i].row] / scale,
-               upper = source->rows.upper[rows[i].row] / scale;
-        kr_line *line = &lines->rows[i];
-        *line = localise(model, v, &rows[i], scale, requests);
-        line->origin = rows[i].row;
-        line->lower = scale > 0 ? lower : upper;
-        line->upper = scale > 0 ? upper : lower;
+    int32_t count = 0;
+    prefix *rows = sorted(&model->work, list, &count);
+    lines->rows = KR_KEEP(&model->work, kr_line, count);
+    for (int32_t i = 0, end = 0; i < count; i = end) {
+        kr_line bounds = {.lower = -INFINITY, .upper = INFINITY};
+        for (; end < count && (end == i || !compare_sums(&rows[i], &rows[end])); end++) {
+            double scale = row_scale(source, v, &rows[end]);
+            double lower = source->rows.lower[rows[end].row] / scale,
+                   upper = source->rows.upper[rows[end].row] / scale;
+            kr_line own = {.lower = scale > 0 ? lower : upper, .upper = scale > 0 ? upper : lower};
+            if (end == i)
+                bounds = own;
+            else if (!absorb(&bounds, own.lower, own.upper))
+                break;
+            rows[i].hurts |= rows[end].hurts;
+        }
+        kr_line line = localise(model, v, &rows[i], row_scale(source, v, &rows[i]), requests);
+        lines->rows[lines->n_rows++] = (kr_line){line.terms, line.n, rows[i].row, bounds.lower, bounds.upper};
         kr_spend(&model->work, 100 + 10 * (int64_t)rows[i].n);
     }
 }

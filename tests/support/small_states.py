@@ -49,15 +49,34 @@ class Writer:
         return unit * self.model.add_variables(name, kind=kind, lower=low, upper=high, **others)
 
     def at_most(self, left, right):
-        self.rows.append((left - right, False))
+        row = left - right
+        if self.is_disguised and self.flip(0.1):
+            size = row.shape[1] if len(row.shape) == 2 else None
+            self.rows.append((row + self._variable(f"slack {len(self.rows)}", size=size), True))
+        else:
+            self.rows.append((row, False))
 
     def equal(self, left, right):
-        self.rows.append((left - right, True))
+        if self.is_disguised and self.flip(0.2):
+            self.rows += [(left - right, False), (right - left, False)]
+        else:
+            self.rows.append((left - right, True))
 
     def pay(self, cost):
         self.cost = self.cost + (cost.sum() if len(cost.shape) == 2 else cost)
 
+    def _name_the_cost(self):
+        total = self._variable("total", lower=-np.inf)
+        if self.flip():
+            self.rows.append((self.cost - total, self.flip()))
+            self.cost = total
+        else:
+            self.rows.append((total.parent() + self.cost - total, True))
+            self.cost = total * ~np.isin(np.arange(self.n), self.tree.parent)
+
     def finished(self):
+        if self.is_disguised and self.flip(0.2):
+            self._name_the_cost()
         for i in self.random.permutation(len(self.rows)):
             row, is_equation = self.rows[i]
             if self.is_disguised:

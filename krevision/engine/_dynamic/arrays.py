@@ -12,14 +12,16 @@ from scipy import sparse
 
 from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import selection
-from krevision.engine._dynamic.layout import Layout, layout_of
+from krevision.engine._dynamic.definitions import Definitions, without_definitions
+from krevision.engine._dynamic.layout import Layout, layout_of, require_plain
 from krevision.program._milp import Rows
 from krevision.program._problem import Group, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
-    problem: Problem
+    problem: Problem  # without the definitions
+    definitions: list[Definitions]
     layout: Layout
     columns: Ints  # the problem's number for each of the core's
     row_numbers: Ints  # the same for rows, but for the last ones, which stand for bounds
@@ -42,11 +44,15 @@ class Arrays:
     def point(self, values: Floats) -> Floats:
         x = np.empty(len(values))
         x[self.columns] = values
+        for each in self.definitions:
+            each.fill(x)
         return x
 
 
 def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
     """The plan covers these groups. Other strategic variables count as operational."""
+    require_plain(problem, groups)
+    problem, definitions = without_definitions(problem)
     base, layout = problem.base, layout_of(problem, groups)
     planned, slot = layout.planned, layout.slot
     rank = np.full(base.n_columns, len(layout.lower))
@@ -68,7 +74,7 @@ def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
         bounded = planned[(np.bincount(slot, narrower) > 0)[slot]]
         matrix = selection(np.argsort(columns)[bounded], len(columns))
         rows = Rows.stack([rows, Rows(matrix, base.lower[bounded], base.upper[bounded])], len(columns))
-    return Arrays(problem, layout, columns, row_numbers, rows, is_infeasible)
+    return Arrays(problem, definitions, layout, columns, row_numbers, rows, is_infeasible)
 
 
 def _offsets(labels: Ints, count: int) -> NDArray[np.int32]:

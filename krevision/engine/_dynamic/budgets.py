@@ -44,7 +44,7 @@ class _Optima:
             if halt == Halt.OUT_OF_TIME:
                 return None
             if halt == Halt.FINISHED:
-                return value + search.problem.base.offset, self.arrays.point(x) if len(x) else x
+                return value + self.arrays.problem.base.offset, self.arrays.point(x) if len(x) else x
             self._give_up(Halt(halt), culprit)
         raise ObstacleError(str(self.obstacle), too_large=self.obstacle.too_large)
 

@@ -40,7 +40,6 @@ class Layout:
 
 def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
     tree = problem.tree
-    _require_plain(problem, groups)
     table = np.column_stack([np.zeros((len(tree), 0), np.int64), *(group.columns for group in groups)])
     nodes, components = np.nonzero(table >= 0)
     planned = table[nodes, components]
@@ -54,7 +53,7 @@ def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
     return layout
 
 
-def _require_plain(problem: Problem, groups: Sequence[Group]) -> None:
+def require_plain(problem: Problem, groups: Sequence[Group]) -> None:
     if problem.objective.cvar is not None:
         raise ObstacleError("the objective has CVaR, whose threshold joins all scenarios")
     if problem.tree.n_stages > _MOST_STAGES:
