@@ -80,7 +80,8 @@ int kr_as_stop(PyObject *object, kr_stop *stop);
 kr_slots kr_input_slots(kr_call *call, const kr_tree *tree, PyObject *of_stage);
 
 extern PyObject *kr_stopped_error, *kr_glpk_error;
-extern PyTypeObject kr_tree_type, kr_stop_type, kr_plan_search_type;
+extern PyTypeObject kr_tree_type, kr_stop_type, kr_plan_search_type, kr_layout_type;
+extern PyMethodDef kr_search_functions[];
 extern PyMethodDef kr_policy_functions[], kr_formulation_functions[], kr_dp_functions[], kr_glpk_functions[];
 
 #endif

@@ -58,7 +58,8 @@ PyMODINIT_FUNC PyInit__extension(void) // NOLINT(misc-use-internal-linkage): Pyt
         PyModule_AddObjectRef(module, "GlpkError", kr_glpk_error) ||
         PyModule_AddObjectRef(module, "GLPK_IS_REENTRANT", kr_glpk_is_reentrant() ? Py_True : Py_False) ||
         PyModule_AddType(module, &kr_tree_type) || PyModule_AddType(module, &kr_stop_type) ||
-        PyModule_AddType(module, &kr_plan_search_type) ||
+        PyModule_AddType(module, &kr_plan_search_type) || PyModule_AddType(module, &kr_layout_type) ||
+        PyModule_AddFunctions(module, kr_search_functions) ||
         PyModule_AddFunctions(module, kr_policy_functions) ||
         PyModule_AddFunctions(module, kr_formulation_functions) ||
         PyModule_AddFunctions(module, kr_dp_functions) || PyModule_AddFunctions(module, kr_glpk_functions))

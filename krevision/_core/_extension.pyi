@@ -57,6 +57,46 @@ class PlanSearch:
     ) -> tuple[int, int, float, _Floats, int]:
         """The halt, the least cost, the point, and the prefixes of plans that this call visited."""
 
+@final
+class Layout:
+    """See csrc/search/search.h. ValueError if a row joins two subtrees."""
+
+    def __new__(
+        cls,
+        tree: Tree,
+        cost: _Floats,
+        lower: _Floats,
+        upper: _Floats,
+        integer: _Flags,
+        rows: _Rows,
+        first_column: _Ints,
+        first_row: _Ints,
+        slot: _Ints,
+        group: _Ints,
+        n_groups: int,
+        /,
+    ) -> Layout: ...
+    def assemble(
+        self,
+        nodes: _Ints,
+        weight: _Floats,
+        marks: _Flags,
+        x: _Floats,
+        held: _Flags,
+        cost: _Floats,
+        row_cost: _Floats | None,
+        /,
+    ) -> (
+        tuple[tuple[float, _Floats, _Floats, _Floats, _Flags, _Rows], int, _Ints, _Ints, _Ints, _Floats]
+        | None
+    ):
+        """(Offset, cost, lower, upper, integer, rows), fingerprint, source, member, target, value."""
+
+    def outer_entries(self, marks: _Flags, x: _Floats, top: int, /) -> _Floats: ...
+
+def settle_marks(tree: Tree, marks: _Flags, budget: int, top: int, shift: bool, /) -> _Flags:
+    """Settled under `top`. With `shift`, that fork first hands its revision down, or takes one from below."""
+
 def min_revisions(tree: Tree, x: _Floats, /) -> int: ...
 def steadiest_plans(
     tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, budget: int, /

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from krevision.engine import _dynamic, _formulated, _improvement, _restricted
+from krevision.engine import _dynamic, _formulated, _restricted
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
-from krevision.engine._supervisor import stoppable
-from krevision.errors import OptionError, SolverError
+from krevision.engine._subtrees.team import Team
+from krevision.errors import OptionError
 from krevision.program._formulations import is_binary
 from krevision.program._problem import Limit, Problem
 from krevision.solvers._conditioned import run
-from krevision.solvers._job import Job
+from krevision.solvers._job import Job, Outcome
 from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
 
 # The split search solves many LPs, which merging must shrink, and leaves integrality to the end.
 _LEAST_STRATEGIC = 0.1
 _MOST_FRACTIONAL = 0.02
+# With less time than this allows, a solver would not get past a formulation's first LP.
+_COLUMNS_PER_SECOND = 2_000
 _MOST_LAYERED_ENTRIES = 100_000
 
 
@@ -47,23 +47,34 @@ def _plainly(search: Search) -> None:
 
 
 def _by_the_rule(search: Search) -> None:
-    problem = search.problem
-    if _dynamic.attempt(search, _dynamic.share_of_time(search)):
-        return
-    search.limits = [limit for limit in search.limits if limit.binds]
-    if not any(limit.revisions for limit in search.limits):
-        search.method = "direct"
-        nowhere = np.zeros(len(problem.tree), dtype=bool)
-        _restricted.with_revision_nodes(
-            search, {limit.group.name: nowhere for limit in search.limits}, shown=False
-        )
-        return
-    search.method = choose_formulation(problem, search.limits)
-    if search.method == "counted" and _suits_split_search(search):
+    with Team(search) as team:
+        if _dynamic.attempt(search, _dynamic.share_of_time(search)):
+            return
+        search.limits = [limit for limit in search.limits if limit.binds]
+        may_revise = any(limit.revisions for limit in search.limits)
+        search.method = choose_formulation(search.problem, search.limits) if may_revise else "direct"
+        team.start()
+        if may_revise:
+            _prove(search, team)
+        else:
+            nowhere = np.zeros(len(search.problem.tree), dtype=bool)
+            allowed = {limit.group.name: nowhere for limit in search.limits}
+            _restricted.with_revision_nodes(search, allowed, shown=False)
+
+
+def _prove(search: Search, team: Team) -> None:
+    relaxed = team.unlimited
+    if search.method == "counted" and _suits_split_search(search, relaxed) and team.has_wide_links:
         search.method = "split"
-        with_split_search(search)
-    else:
-        _with_formulation_and_improvement(search)
+        with_split_search(search, team)
+        return
+    team.wait_for_first_descent()
+    if search.method == "counted" and not search.is_over:
+        team.raise_floors()
+    if search.best and search.clock.seconds_left < search.problem.base.n_columns / _COLUMNS_PER_SECOND:
+        team.join_in()
+    if not search.is_over:
+        _formulated.with_formulation(search, search.method)
 
 
 def split_where_it_binds(search: Search) -> None:
@@ -76,38 +87,17 @@ def split_where_it_binds(search: Search) -> None:
     if not search.limits[0].binds:
         _restricted.with_revision_nodes(search, {})
     elif run(search.solver, Job(search.problem.base.relaxed(), search.clock)).status == "solved":
-        with_split_search(search)
+        with Team(search) as team:
+            team.start()
+            with_split_search(search, team)
     else:
         _formulated.with_formulation(search, "counted")
 
 
-def _suits_split_search(search: Search) -> bool:
-    base = search.problem.base
+def _suits_split_search(search: Search, relaxed: Outcome) -> bool:
     if search.solver.name != "highs" or [limit.revisions for limit in search.limits] != [1]:
         return False
-    if search.problem.strategic_columns.mean() < _LEAST_STRATEGIC:
+    if search.problem.strategic_columns.mean() < _LEAST_STRATEGIC or relaxed.x is None:
         return False
-    outcome = run(search.solver, Job(base.relaxed(), search.clock))
-    if outcome.status != "solved" or outcome.x is None:
-        return False
-    search.raise_bound(outcome.bound)
-    search.offer(outcome.x)
-    fractional = abs(outcome.x - np.round(outcome.x))[base.integer] > 1e-6
+    fractional = abs(relaxed.x - np.round(relaxed.x))[search.problem.base.integer] > 1e-6
     return bool(fractional.sum() <= _MOST_FRACTIONAL * len(fractional))
-
-
-def _with_formulation_and_improvement(search: Search) -> None:
-    """Branch and bound on one thread, while another feeds it policies."""
-    finished = threading.Event()
-
-    def improve() -> None:
-        if not finished.wait(_improvement.SECONDS_ALONE):
-            with suppress(SolverError):
-                _improvement.improve(search)
-
-    improver = stoppable(improve)
-    try:
-        _formulated.with_formulation(search, search.method)
-    finally:
-        finished.set()
-    improver.wait(0)

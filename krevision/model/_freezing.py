@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from krevision._support.arguments import Floats, Ints
+from krevision._support.arguments import Floats
 from krevision._support.matrices import widened, with_entries
 from krevision.model._draft import Draft
-from krevision.program._block import Block
+from krevision.program._block import Block, column_families
 from krevision.program._cvar import with_cvar
 from krevision.program._milp import Milp, Rows
 from krevision.program._objective import Objective
@@ -45,7 +45,7 @@ def freeze(draft: Draft, *, rescale: bool = True) -> Problem:
         integer=integer,
         rows=Rows.stack([each.rows for each in draft.constraints], draft.n_columns),
     )
-    units = column_units(base, _families(list(variables.values()))) if rescale else np.ones(base.n_columns)
+    units = column_units(base, column_families(variables.values())) if rescale else np.ones(base.n_columns)
     if rescale:
         base, costs = rescaled(base, units), objective.matrix
         objective = replace(objective, matrix=with_entries(costs, costs.data * units[costs.indices]))
@@ -72,16 +72,6 @@ def freeze(draft: Draft, *, rescale: bool = True) -> Problem:
         list(draft.constraints),
         supplied,
     )
-
-
-def _families(variables: list[Block]) -> Ints:
-    """For each column, a number that it shares with the same component at other nodes."""
-    families, first = [np.zeros(0, dtype=np.int64)], 0
-    for variable in variables:
-        exists = variable.exists.reshape(variable.shape[0], -1)
-        families.append(first + np.nonzero(exists)[1])
-        first += exists.shape[1]
-    return np.concatenate(families)
 
 
 def _group(name: str, tree: Topology, variables: list[Block], base: Milp, units: Floats) -> Group:

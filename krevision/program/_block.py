@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,3 +40,13 @@ class Block:
         """The column of each entry, or -1."""
         exists = self.exists
         return np.where(exists, np.cumsum(exists, dtype=np.int32).reshape(self.shape) + (self.first - 1), -1)
+
+
+def column_families(variables: Iterable[Block]) -> Ints:
+    """For each column, a number that it shares with the same component at other nodes."""
+    families, first = [np.zeros(0, dtype=np.int64)], 0
+    for variable in variables:
+        exists = variable.exists.reshape(variable.shape[0], -1)
+        families.append(first + np.nonzero(exists)[1])
+        first += exists.shape[1]
+    return np.concatenate(families)

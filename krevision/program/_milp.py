@@ -38,6 +38,13 @@ class Rows:
             np.concatenate([part.upper for part in parts]),
         )
 
+    @property
+    def arrays(self) -> Any:
+        """As the core takes them."""
+        matrix = self.matrix
+        indices = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
+        return (*indices, matrix.data, self.lower, self.upper)
+
     @cached_property
     def magnitudes(self) -> Any:
         return with_entries(self.matrix, abs(self.matrix.data))

@@ -110,5 +110,5 @@ def test_long_chains_and_the_plans_of_small_subtrees_stay_whole():
 def test_integers_and_a_tuned_solver_get_the_whole_program(monkeypatch):
     monkeypatch.setattr(_blocks, "LEAST_ENTRIES", 0)
     monkeypatch.setattr(rounds, "solve", lambda *_: pytest.fail("it was split"))
-    assert _field.field_model("orders", 121).solve(0).status == "optimal"
+    assert _field.field_model("orders", 121).evaluate(revise_at=[]).status == "optimal"
     assert _field.field_model("hydro", 121).solve(0, solver_options={"presolve": "off"}).status == "optimal"

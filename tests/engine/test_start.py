@@ -1,4 +1,4 @@
-"""Starts, and the heuristics behind "auto"."""
+"""Beginning from a known policy."""
 
 from dataclasses import replace
 
@@ -7,8 +7,7 @@ import pytest
 from oracles import SOLVERS, all_policies, shuffled
 
 import krevision as kr
-from krevision._support.threads import Worker
-from krevision.engine import _formulated, _improvement
+from krevision.engine import _formulated
 from krevision.engine._search import Search
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
@@ -19,17 +18,6 @@ from krevision.solvers._job import Clock, Solver
 def new_search(model, revisions, solver="highs"):
     problem = replace(freeze(draft_of(model)), dynamic_program=None)
     return Search(problem, [Limit(problem.groups[0], revisions)], Clock(), 1e-6, "counted", Solver(solver))
-
-
-@pytest.mark.parametrize("revisions", [1, 2])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_heuristics_beat_common_stages_and_keep_the_limit(seed, revisions):
-    model = kr.problems.random_hypercube(kr.ScenarioTree.sparse(8, 90, seed), seed)
-    search = new_search(model, revisions)
-    Worker(lambda: _improvement.improve(search)).wait(None)
-    assert model.solve(revisions, partially_adaptive=True).objective < -search.value
-    assert -search.value <= model.solve(revisions).objective + 1e-9
-    assert -search.bound == pytest.approx(model.solve().objective)
 
 
 @pytest.mark.parametrize("method", ["cp", "cp+", "cp++", "stdp-compact", "layered", "counted", "st"])

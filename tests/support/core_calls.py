@@ -46,7 +46,32 @@ def _plan_search_arguments(build):
     return (*arrays_of(problem, problem.groups).for_core(), 1)
 
 
+_one_each = ints(range(_n + 1)), _columns, np.ones(_n), np.zeros(_n), np.ones(_n)
+_node_starts, _slot_of = ints(range(_n + 1)), ints(_tree.stage[_tree.order])
+_sorted = (
+    _x,
+    np.zeros(_n),
+    np.ones(_n),
+    _x > 0,
+    _one_each,
+    _node_starts,
+    _node_starts,
+    _slot_of,
+    ints([0] * 4),
+    1,
+)
+_layout, _marks = _core.Layout(_core_tree, *_sorted), _slot_of == 2
+
+
+def _assembled_piece(*arguments):
+    return _core.Layout(*arguments).assemble(_columns, np.ones(_n), _marks, _x, _x > 1, _x, None)
+
+
 CALLS = {
+    "Layout": (_assembled_piece, (_core_tree, *_sorted)),
+    "assemble": (_layout.assemble, (_columns[1:5], np.ones(4), _marks, _x, _x > 1, _x, np.ones(_n))),
+    "outer_entries": (lambda *given: np.nan_to_num(_layout.outer_entries(*given), nan=-1), (_marks, _x, 1)),
+    "settle_marks": (_core.settle_marks, (_core_tree, _marks, 1, 1, True)),
     "PlanSearch of states": (plan_search, _plan_search_arguments(partial(unit_commitment, units=2))),
     "PlanSearch of levels": (plan_search, _plan_search_arguments(kr.problems.random_lot_sizing)),
     "Tree": (_core.Tree, (ints(_tree.parent),)),

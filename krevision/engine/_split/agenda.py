@@ -1,4 +1,4 @@
-"""The best-first search over the whole tree, on two threads."""
+"""The best-first search over the whole tree."""
 
 from __future__ import annotations
 
@@ -6,27 +6,18 @@ import heapq
 import itertools
 import math
 import threading
-import time
-from collections.abc import Iterator
 
-from krevision.engine import _improvement
-from krevision.engine._search import RevisionNodes, Search
+from krevision.engine._search import Search
 from krevision.engine._split.explorer import Child, Explorer
 from krevision.engine._split.forks import State
-from krevision.engine._supervisor import stoppable
-
-# The share of one thread that goes to looking for better policies.
-_IMPROVING_SHARE = 0.25
+from krevision.engine._subtrees.team import Team
 
 
-def with_split_search(search: Search) -> None:
+def with_split_search(search: Search, team: Team) -> None:
     agenda = _Agenda(search, Explorer(search))
-    helper = stoppable(agenda.assist)
-    try:
-        agenda.work()
-    finally:
-        agenda.close()
-        helper.wait(None)
+    with team.sharing(agenda.step):
+        while agenda.step():
+            pass
     if search.best is None and not search.clock.expired:
         search.verdict = "infeasible"
 
@@ -40,42 +31,11 @@ class _Agenda:
         ]
         self._active: dict[int, float] = {}  # the bounds of the states being explored
         self._changed = threading.Condition()
-        self._closed = threading.Event()
-
-    def work(self) -> None:
-        while self._step():
-            pass
-
-    def assist(self) -> None:
-        try:
-            self._closed.wait(_improvement.SECONDS_ALONE)
-            started, improving, tries = time.monotonic(), 0.0, self._tries()
-            while self._is_open():
-                before = time.monotonic()
-                if improving <= _IMPROVING_SHARE * (before - started) and (allowed := next(tries)):
-                    self._explorer.try_revision_nodes(allowed)
-                    improving += time.monotonic() - before
-                else:
-                    self._step()
-        finally:
-            self.close()
-
-    def close(self) -> None:
-        self._closed.set()
-
-    def _tries(self) -> Iterator[RevisionNodes | None]:
-        search = self._search
-        yield from _improvement.common_stages(search)
-        while True:
-            yield from _improvement.single_moves(search)
-            settled = search.best
-            while search.best is settled:
-                yield None
 
     def _is_open(self) -> bool:
-        return not (self._closed.is_set() or self._search.is_over) and bool(self._waiting or self._active)
+        return not self._search.is_over and bool(self._waiting or self._active)
 
-    def _step(self) -> bool:
+    def step(self) -> bool:
         """Explore one state, or wait a moment for one. Returns whether there may be more to do."""
         with self._changed:
             if not self._is_open():
@@ -86,12 +46,12 @@ class _Agenda:
             bound, rank, state = heapq.heappop(self._waiting)
             self._active[rank] = bound
             self._search.nodes += 1
-        children = (
-            self._explorer.explore(state, lambda new: self._report(rank, new))
-            if bound < self._search.cutoff
-            else []
-        )
-        self._replace(rank, children)
+        children = [(bound, state)]  # if this thread fails, another takes the state up
+        try:
+            is_open = bound < self._search.cutoff
+            children = self._explorer.explore(state, lambda new: self._report(rank, new)) if is_open else []
+        finally:
+            self._replace(rank, children)
         return True
 
     def _report(self, rank: int, bound: float) -> None:

@@ -11,7 +11,7 @@ from krevision import _core
 from krevision._support.arguments import Floats
 from krevision._support.threads import side_by_side
 from krevision.engine._restricted import solve_restricted
-from krevision.engine._search import RevisionNodes, Search
+from krevision.engine._search import Search
 from krevision.engine._split.forks import KEPT, REVISED, Forks, State
 from krevision.engine._split.pieces import Splitter
 from krevision.engine._split.relaxation import Optimum, Relaxation
@@ -29,7 +29,7 @@ Child = tuple[float, State]
 
 
 class Explorer:
-    """Safe to use from two threads."""
+    """Safe to use from several threads."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
@@ -62,9 +62,6 @@ class Explorer:
             if np.array_equal(narrower, state):
                 return self._branch(state, optimum, parts)
             state = narrower
-
-    def try_revision_nodes(self, allowed: RevisionNodes) -> None:
-        self._try(self.forks.revising_at(allowed[self._group.name][self.forks.tree.order]))
 
     def _split(self, state: State, optimum: Optimum) -> list[SubtreeSearch]:
         """A search for each open subtree that does not yet follow one plan, largest first."""
@@ -102,7 +99,7 @@ class Explorer:
                 return narrower
 
     def _advance(self, parts: list[SubtreeSearch], solves: int, room: float) -> None:
-        side_by_side(lambda part: part.advance(solves, room + part.gain), parts, 2)
+        side_by_side(lambda part: part.advance(solves, room + part.gain), parts, min(self._search.threads, 2))
 
     def _branch(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> list[Child]:
         """On the fork that would least like to revise: keeping the plan there ties the pieces together."""

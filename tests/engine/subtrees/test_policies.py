@@ -1,0 +1,62 @@
+"""The search for policies, with no solver's branch and bound to mend it."""
+
+import itertools
+
+import numpy as np
+import pytest
+from plants import HABITS, least, new_search, plant
+
+from krevision.engine._subtrees.layout import Layout
+from krevision.engine._subtrees.lp import Lp
+from krevision.engine._subtrees.policies import Policies
+from krevision.solvers._conditioned import cost_scale
+from krevision.study._field import field_model
+
+
+def searched(model, revisions, shakes, solver="highs", **settings):
+    """Fails if any point on the way does not pass the check."""
+    search = new_search(model, revisions, solver, **settings)
+    offer = search.offer
+
+    def checked(x):
+        assert x is None or offer(x) or search.problem.base.value(x) >= search.value - 1e-9
+        return True
+
+    search.offer = checked
+    lp = Lp(solver, search.clock, cost_scale(search.problem.base.cost))
+    policies = Policies(search, Layout(search.problem, search.limits), lp)
+    policies.first_descent.threads = search.threads
+    policies.begin()
+    for _ in itertools.islice(policies.shakes(0), shakes):
+        pass
+    return search
+
+
+@pytest.mark.parametrize("habit", HABITS)
+@pytest.mark.parametrize("revisions", [1, 2])
+def test_policies_come_near_the_optimum_and_beat_common_stages(habit, revisions):
+    model = plant(revisions, habit, 26)
+    search = searched(model, revisions, 25, ["highs", "glpk"][revisions - 1], threads=revisions)
+    best = least(model.solve(revisions, method="counted"))
+    assert best - 1e-6 <= search.value <= least(model.solve(revisions, partially_adaptive=True)) + 1e-6
+    assert search.value <= best + 0.05 * (least(model.solve(0)) - best) + 0.01 * abs(best)
+
+
+def test_each_group_keeps_its_own_budget():
+    model = plant(3, "two groups", 26)
+    names = [group.name for group in new_search(model, 0).problem.groups]
+    for budgets in ([0, 2], [2, 1]):
+        search = searched(model, budgets, 60)
+        best = model.solve(dict(zip(names, budgets, strict=True)), method="counted").objective
+        assert best - 1e-6 <= search.value <= best + 0.02 * abs(best)
+
+
+def test_a_large_plan_is_chosen_on_a_sample_and_still_holds_everywhere():
+    search = searched(field_model("setups", 1093), 0, 0)
+    assert search.value == pytest.approx(3564.685871)
+
+
+def test_a_seed_and_one_thread_repeat_a_run():
+    model = plant(5, "setups", 30, 6)
+    first, second = (searched(model, 1, 6, seed=7) for _ in range(2))
+    assert np.array_equal(first.best.x, second.best.x)

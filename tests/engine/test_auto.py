@@ -1,0 +1,86 @@
+"""The rule of "auto", and that its threads agree with enumeration."""
+
+import numpy as np
+import pytest
+from enumeration import partitions, revision_sets
+from plants import HABITS, least, plant
+from random_models import RandomModel
+
+import krevision as kr
+from krevision.engine import _dynamic, _formulated
+from krevision.engine._subtrees import team
+from krevision.study._field import field_model
+
+
+@pytest.fixture
+def without_dp(monkeypatch):
+    monkeypatch.setattr(_dynamic, "attempt", lambda *_: False)
+
+
+@pytest.fixture
+def nothing_is_small(monkeypatch, without_dp):
+    monkeypatch.setattr(team, "_SMALL_NODES", 0)
+
+
+def test_a_small_state_comes_first():
+    assert field_model("setups", 121).solve(1).method == "dp"
+
+
+@pytest.mark.parametrize(
+    ("build", "revisions", "method"),
+    [
+        (lambda: plant(0, "plain"), None, "direct"),
+        (lambda: plant(0, "plain"), 0, "direct"),
+        (lambda: plant(0, "plain"), 9, "direct"),
+        (lambda: kr.problems.random_hypercube(kr.ScenarioTree.binary(5)), 1, "layered"),
+        (lambda: plant(0, "plain"), 1, "counted"),
+        (lambda: plant(0, "setups"), 2, "counted"),
+        (lambda: ground_holding(), 1, "split"),
+        (lambda: ground_holding(), 2, "counted"),
+    ],
+)
+def test_the_rule(build, revisions, method, without_dp):
+    solution = build().solve(revisions)
+    assert (solution.method, solution.status) == (method, "optimal")
+
+
+def ground_holding():
+    flights = kr.problems.synthetic_flights(500)
+    return kr.problems.ground_holding(flights, "08:00", "11:00", "VI", {"V": 60, "I": 30})
+
+
+def test_floors_prove_an_optimum_with_no_formulation(monkeypatch, without_dp):
+    monkeypatch.setattr(_formulated, "with_formulation", lambda *_: pytest.fail("it was formulated"))
+    solution = field_model("master_schedule", 121).solve(1)
+    assert solution.status == "optimal" and solution.objective == pytest.approx(3626.74, abs=0.01)
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_the_whole_team_agrees_with_a_formulation(habit, nothing_is_small):
+    for revisions, threads in ((0, 2), (1, 1), (1, 3), (2, 2), (None, 1)):
+        model = plant(threads, habit, 24)
+        found, expected = model.solve(revisions, threads=threads), model.solve(revisions, method="counted")
+        assert found.status == expected.status
+        assert least(found) == pytest.approx(least(expected), rel=3e-6)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(12), 25, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 330))]
+)
+def test_the_whole_team_finds_the_enumerated_optimum(seed, nothing_is_small):
+    case = RandomModel(seed)
+    revisions = {group: case.random.choice([0, 1, 1, 1, 2, None]) for group in case.groups}
+    expected = case.optimum(
+        {g: partitions(case.tree, revision_sets(case.tree, k)) for g, k in revisions.items()}
+    )
+    solution = case.model.solve(revisions, threads=1 + seed % 2)
+    if np.isinf(expected):
+        assert solution.status == ("infeasible" if expected > 0 else "unbounded")
+    else:
+        assert solution.status == "optimal"
+        assert least(solution) == pytest.approx(expected, rel=2e-6, abs=2e-5)
+
+
+def test_one_thread_repeats_a_whole_solve(nothing_is_small):
+    first, second = (plant(4, "whole", 24).solve(1, threads=1, seed=3) for _ in range(2))
+    assert np.array_equal(first["order"], second["order"])
