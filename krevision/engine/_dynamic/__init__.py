@@ -15,7 +15,7 @@ _AT_ONCE = 0.05  # seconds
 
 def share_of_time(search: Search) -> float:
     """What "auto" gives the method. Where the search ends at all, its time is about linear in the nodes."""
-    return min(search.clock.seconds_left / 2, 2 + len(search.problem.tree) / 50)
+    return min(search.clock.seconds_left / 2, 1 + len(search.problem.tree) / 50)
 
 
 def attempt(search: Search, seconds: float) -> bool:

@@ -17,6 +17,8 @@ from krevision.engine._dynamic.layout import Layout, layout_of, require_plain
 from krevision.program._milp import Rows
 from krevision.program._problem import Group, Problem
 
+_SECONDS_PER_ENTRY = 3e-8
+
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
@@ -40,6 +42,14 @@ class Arrays:
             (base.cost[order], base.lower[order], base.upper[order], base.integer[order]),
             (start, column, matrix.data, self.rows.lower, self.rows.upper),
         )
+
+    @property
+    def least_seconds(self) -> float:
+        """A low guess at the time to price every option at every node once."""
+        layout = self.layout
+        entries = np.bincount(layout.tree.stage[layout.column_nodes[self.columns]][self.rows.matrix.indices])
+        stages = min(len(entries), len(layout.options))
+        return _SECONDS_PER_ENTRY * float(entries[:stages] @ 2 ** layout.options[:stages])
 
     def point(self, values: Floats) -> Floats:
         x = np.empty(len(values))

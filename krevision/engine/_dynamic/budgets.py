@@ -59,7 +59,7 @@ class _Optima:
 
 
 def settle(search: Search, seconds: float) -> None:
-    """Raises ObstacleError unless the problem is settled or time runs out."""
+    """Raises ObstacleError unless the problem is settled or the time is too short."""
     clock = search.clock.within(seconds)
     groups, budget = _plan_and_budget(search)
     key = f"dp {[group.name for group in groups]}"
@@ -68,6 +68,8 @@ def settle(search: Search, seconds: float) -> None:
     optima: _Optima = search.shared[key]
     if optima.arrays.is_infeasible:
         search.verdict = "infeasible"
+        return
+    if optima.arrays.least_seconds > seconds:
         return
     answer = optima.ask(search, clock.within(_SECONDS_WITHOUT_POLICY), budget, "optimum")
     if not answer and _prepare_to_hand_over(search, optima, clock, budget):

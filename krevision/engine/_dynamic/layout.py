@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from krevision._support.arguments import Floats, Ints
-from krevision._support.matrices import entry_rows
+from krevision._support.matrices import entry_rows, with_entries
 from krevision.engine._dynamic.obstacles import ObstacleError
 from krevision.program._problem import Group, Problem
 from krevision.tree._topology import Topology
@@ -63,17 +63,39 @@ def require_plain(problem: Problem, groups: Sequence[Group]) -> None:
         if is_continuous.any():
             name = group.names[int(is_continuous.any(axis=0).argmax())]
             raise ObstacleError(f"the strategic variable {name!r} is continuous, so plans cannot be listed")
+        _require_short_rows(problem, group)
+
+
+def _require_short_rows(problem: Problem, group: Group) -> None:
+    """A quick look at the group's longest row. Ranges may yet be narrowed, so they count as 4 values."""
+    bits = np.log2(np.where(group.slots, np.minimum(group.upper - group.lower + 1, 4), 1))
+    matrix = problem.base.matrix
+    if bits.sum(axis=1).max() <= np.log2(_MOST_OPTIONS) or not matrix.nnz:
+        return
+    component = np.full(problem.base.n_columns + 1, -1)
+    component[group.columns] = np.arange(bits.shape[1])
+    row = int((with_entries(matrix, np.ones(matrix.nnz)) @ (component[:-1] >= 0)).argmax())
+    bits *= np.isin(
+        np.arange(bits.shape[1]), component[matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]]
+    )
+    stage = int(bits.sum(axis=1).argmax())
+    if bits[stage].sum() > np.log2(_MOST_OPTIONS):
+        node = (problem.tree.stage == stage).argmax()
+        raise _too_many_options(problem, int(group.columns[node, bits[stage].argmax()]))
 
 
 def _require_few_options(problem: Problem, layout: Layout) -> None:
     if layout.options.max() > np.log2(_MOST_OPTIONS):
         widest = np.where(layout.stage == layout.options.argmax(), layout.upper - layout.lower, 0).argmax()
-        column = int(layout.planned[(layout.slot == widest).argmax()])
-        raise ObstacleError(
-            f"the strategic variables of stage {problem.tree.stage[problem.column_nodes[column]]}, such as "
-            f"{problem.name_of(column)!r}, have more than {_MOST_OPTIONS:,} combinations of values",
-            too_large=True,
-        )
+        raise _too_many_options(problem, int(layout.planned[(layout.slot == widest).argmax()]))
+
+
+def _too_many_options(problem: Problem, column: int) -> ObstacleError:
+    return ObstacleError(
+        f"the strategic variables of stage {problem.tree.stage[problem.column_nodes[column]]}, such as "
+        f"{problem.name_of(column)!r}, have more than {_MOST_OPTIONS:,} combinations of values",
+        too_large=True,
+    )
 
 
 def _blocks(problem: Problem, planned: Ints, components: Ints) -> Ints:

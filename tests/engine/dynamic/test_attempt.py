@@ -89,6 +89,12 @@ def test_too_many_combinations_are_refused_at_once():
         _field.facilities(TREE, sites=21, customers=2).solve(1, method="dp")
 
 
+def test_options_that_could_not_be_priced_in_time_are_not_begun(monkeypatch):
+    monkeypatch.delattr(_core, "PlanSearch")
+    search = search_of(freeze(draft_of(_field.facilities(TREE, sites=18))), 1)
+    assert not _dynamic.attempt(search, _dynamic.share_of_time(search))
+
+
 def test_the_halts_are_those_of_the_core(request):
     header = (request.config.rootpath / "csrc/dp/work.h").read_text()
     names = re.findall(r"^    KR_(\w+)", header[: header.index("} kr_halt;")], re.MULTILINE)
