@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from oracles import checked_plans
+from oracles import checked_plans, lopsided_tree
 
 import krevision as kr
 from krevision import _core
@@ -166,3 +166,20 @@ def test_the_search_agrees_with_the_builders_programs_on_taller_trees(build, mon
     assert [model.solve(k, method="dp").objective for model in models for k in range(4)] == pytest.approx(
         listed
     )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stock_typed_by_hand_has_the_builders_optimum_at_any_scale(seed):
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, 40, 8)
+    unit, money = random.choice([1e-4, 1, 1e6]), random.choice([1e-6, 1, 1e6])
+    demand = unit * random.choice([0, 0.1, 0.2, 0.3, 1e-5], 40)
+    fixed, price, holding = money * random.uniform(0, [[unit], [2], [1]], (3, 40))
+    model = kr.Model(tree)
+    runs = model.add_variables("runs", kind="binary", strategic=True)
+    make, stock = model.add_variables("make"), model.add_variables("stock")
+    model.add_constraints(stock == stock.parent() + make - demand)
+    model.add_constraints(make <= unit * random.choice([3, 1e8]) * runs)
+    model.minimize(fixed * runs + price * make + holding * stock)
+    expected = kr.problems.lot_sizing(tree, demand, fixed, price, holding).solve(seed % 3).objective
+    assert model.solve(seed % 3, method="dp").objective == pytest.approx(expected, rel=2e-6)
