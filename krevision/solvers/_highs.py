@@ -166,13 +166,14 @@ def _configure(highs: Any, job: Job) -> None:
 
 
 def _load(highs: Any, program: Milp) -> None:
-    # SciPy transposes without the GIL, and HiGHS would not.
-    matrix = program.matrix.tocsc()
+    # SciPy transposes without the GIL, and HiGHS would not. On a small matrix the call costs more than that.
+    is_large = program.matrix.nnz > 20_000
+    matrix = program.matrix.tocsc() if is_large else program.matrix
     status = highs.passModel(
         program.n_columns,
         program.n_rows,
         matrix.nnz,
-        int(highspy.MatrixFormat.kColwise),
+        int(highspy.MatrixFormat.kColwise if is_large else highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
         program.offset,
         program.cost,

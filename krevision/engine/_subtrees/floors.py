@@ -9,20 +9,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.engine._subtrees.layout import Layout, Piece, Point
 from krevision.engine._subtrees.lp import Lp
-from krevision.program._milp import Milp, Rows
+from krevision.program._milp import Milp
 
 # A cut with more entering columns than this is too slow to matter.
 _MOST_ENTERING = 64
 _MOST_CUTS = 12
 # Solvers' tolerances, as a share of the terms that make up a loss.
 _NOISE = 1e-9
+
+# Forks whose subtrees are left out, each with the revisions left to it.
+Rim = list[tuple[int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,10 @@ class Cuts:
     slopes: Floats
     constant: Floats
 
+    @cached_property
+    def repeated_columns(self) -> Ints:
+        return np.tile(self.columns, len(self.constant))
+
     def at(self, x: Floats) -> float:
         return float((self.constant + self.slopes @ x[self.columns]).max(initial=0))
 
@@ -40,7 +47,8 @@ class Cuts:
 class Floors:
     """For one limit. The others are dropped, unless they allow no revision at all.
 
-    `least[k, fork]` holds whatever enters the fork's subtree. Cuts depend on what enters it: those of a fork
+    `least[k, fork]` holds whatever enters the fork's subtree, and for k > 0 even without the terms of the
+    fork's own chain. Cuts depend on what enters it: those of a fork
     that is `spent` hold with no revision left, and the others with any number.
     """
 
@@ -66,7 +74,8 @@ class Floors:
 
     def estimate(self, fork: int, left: int, x: Floats) -> float:
         """The most that is known of the loss, for what enters at `x`."""
-        return max([self.least[left, fork], *(cuts.at(x) for cuts in self._cuts_for(fork, left))])
+        cuts = self._cuts.get((fork, not left))
+        return float(max(self.least[left, fork], cuts.at(x) if cuts else 0))
 
     def measure(self, fork: int) -> None:
         """The least loss with no revision left is one LP."""
@@ -107,70 +116,66 @@ class Floors:
         return gain
 
     def window(
-        self, top: int, kept: Ints, revised: Flags, rim: list[tuple[int, int]]
+        self, top: int, kept: Ints, revised: Flags, rim: Rim, families: list[tuple[list[int], float]]
     ) -> tuple[float, Floats | None]:
-        """The least loss under `top` with these nodes in full, and only floors and cuts for the subtrees of
-        the `rim`, each a fork with the revisions left to it. Also a point with it, if the LP gives one."""
-        piece, constant = self._piece(top, kept, revised)
+        """The least loss below `top` with these nodes in full, and only floors and cuts for the rim.
+
+        Each family is some places in the rim, with a floor on their sum. Also a point, if the LP gives one.
+        """
+        piece, constant = self._piece(top, kept, revised, counts_top=top == 0)
         least = np.array([self.least[left, fork] for fork, left in rim])
-        if piece is None or np.isinf(least).any():
+        if piece is None or np.isinf(least).any() or any(math.isinf(floor) for _, floor in families):
             return math.inf, None
-        chosen = [(i, cuts) for i, (fork, left) in enumerate(rim) for cuts in self._cuts_for(fork, left)]
-        program = self._with_cuts(piece, least, chosen)
-        self.lp.load(program)
+        self.lp.load(self._with_rim(piece, rim, least, families))
         outcome = self.lp.solve()
         if outcome.x is None:
             return outcome.bound, None
         return outcome.bound - constant, piece.written(outcome.x[: len(piece.source)], self._blank)
 
-    def _cuts_for(self, fork: int, left: int) -> list[Cuts]:
+    def _with_rim(
+        self, piece: Piece, rim: Rim, least: Floats, families: list[tuple[list[int], float]]
+    ) -> Milp:
+        """A column for the loss of each fork of the rim, scaled like the costs."""
+        scale, width = self._scale, len(piece.source)
         # With no revision left, the cuts for any number are too weak to be worth their rows.
-        cuts = self._cuts.get((fork, left == 0))
-        return [cuts] if cuts else []
-
-    def _with_cuts(self, piece: Piece, least: Floats, chosen: list[tuple[int, Cuts]]) -> Milp:
-        program, scale = piece.program, self._scale
-        width = program.n_columns
-        rows = [program.rows]
+        chosen = [
+            (i, cuts) for i, (fork, left) in enumerate(rim) if (cuts := self._cuts.get((fork, not left)))
+        ]
+        lengths = [len(places) for places, _ in families]
+        columns = [width + np.array([place for places, _ in families for place in places], dtype=np.int32)]
+        entries, lower = [np.ones(sum(lengths))], [np.array([floor for _, floor in families])]
         if chosen:
-            columns = np.concatenate([np.tile(cuts.columns, len(cuts.constant)) for _, cuts in chosen])
-            slopes = np.concatenate([cuts.slopes.ravel() for _, cuts in chosen]) * scale
             counts = [len(cuts.constant) for _, cuts in chosen]
-            row = np.repeat(np.arange(sum(counts)), np.repeat([len(c.columns) for _, c in chosen], counts))
-            own, fixed = piece.columns_of(columns), piece.values_of(columns)
-            lower = scale * np.concatenate([cuts.constant for _, cuts in chosen])
-            lower += np.bincount(row, np.where(own < 0, slopes * fixed, 0), len(lower))
+            sizes = np.repeat([len(cuts.columns) for _, cuts in chosen], counts)
+            ends, row = np.cumsum(sizes), np.repeat(np.arange(len(sizes)), sizes)
+            members = np.concatenate([cuts.repeated_columns for _, cuts in chosen])
+            slopes = np.concatenate([cuts.slopes.ravel() for _, cuts in chosen])
+            own = piece.columns_of(members)
+            fixed = np.bincount(row, np.where(own < 0, slopes * piece.values_of(members), 0))
+            lower.append(np.concatenate([cuts.constant for _, cuts in chosen]) + fixed)
             used = (own >= 0) & (slopes != 0)
-            matrix = sparse.csr_array(
-                (
-                    np.r_[-slopes[used], np.ones(len(lower))],
-                    (
-                        np.r_[row[used], np.arange(len(lower))],
-                        np.r_[own[used], width + np.repeat([i for i, _ in chosen], counts)],
-                    ),
-                ),
-                shape=(len(lower), width + len(least)),
-            )
-            rows.append(Rows(matrix, lower, np.full(len(lower), np.inf)))
-        return Milp(
-            np.append(program.cost, np.full(len(least), 1 / scale)),
-            program.offset,
-            False,
-            np.append(program.lower, least * scale),
-            np.append(program.upper, np.full(len(least), np.inf)),
-            np.zeros(width + len(least), dtype=bool),
-            Rows.stack(rows, width + len(least)),
+            ends = np.cumsum(used)[ends - 1]
+            columns.append(np.insert(own[used], ends, width + np.repeat([i for i, _ in chosen], counts)))
+            entries.append(np.insert(-scale * slopes[used], ends, 1.0))
+            lengths += (np.diff(ends, prepend=0) + 1).tolist()
+        return piece.extended(
+            np.full(len(least), 1 / scale),
+            least * scale,
+            (lengths, np.concatenate(columns), np.concatenate(entries), scale * np.concatenate(lower)),
         )
 
-    def _piece(self, top: int, nodes: Ints, revised: Flags | bool) -> tuple[Piece | None, float]:
+    def _piece(
+        self, top: int, nodes: Ints, revised: Flags | bool, counts_top: bool = True
+    ) -> tuple[Piece | None, float]:
         """The nodes with the path to them, which costs nothing but keeps what enters within reach."""
         path = self.layout.path(top)
         marks = self._others.copy()
         marks[self._limit], marks[:, path] = revised, True
-        weight = np.append(np.zeros(len(path) - 1), np.ones(len(nodes)))
+        counted = counts_top | (self.layout.anchor[nodes] != top)
+        weight = np.append(np.zeros(len(path) - 1), counted)
         point = Point(marks, self._blank)
         piece = self.layout.piece(np.append(path[:-1], nodes), point, None, weight, self._costs)
-        return piece, float((self._constant[nodes] + self._noise[nodes]).sum())
+        return piece, float((self._constant[nodes] + self._noise[nodes])[counted].sum())
 
 
 def _finite(values: Floats) -> Floats:

@@ -45,6 +45,31 @@ class Piece:
         """From a point of the program to the values of the members."""
         return np.where(self._target >= 0, z[self._target], self._values) if len(z) else self._values
 
+    def extended(self, cost: Floats, lower: Floats, rows: tuple[list[int], Ints, Floats, Floats]) -> Milp:
+        """The LP with more columns and rows, all with lower bounds only. Rows are given by their lengths."""
+        offset, own_cost, own_lower, upper, _, (start, column, coefficient, *sides) = self._arrays
+        lengths, new_column, new_coefficient, new_side = rows
+        start = np.append(start, start[-1] + np.cumsum(lengths, dtype=np.int32)).astype(np.int32)
+        entries = (
+            np.append(coefficient, new_coefficient),
+            np.append(column, new_column).astype(np.int32),
+            start,
+        )
+        width = len(own_cost) + len(cost)
+        return Milp(
+            np.append(own_cost, cost),
+            offset,
+            False,
+            np.append(own_lower, lower),
+            np.append(upper, np.full(len(cost), np.inf)),
+            np.zeros(width, dtype=bool),
+            Rows(
+                sparse.csr_array(entries, shape=(len(start) - 1, width)),
+                np.append(sides[0], new_side),
+                np.append(sides[1], np.full(len(new_side), np.inf)),
+            ),
+        )
+
     def columns_of(self, members: Ints) -> Ints:
         """The program's column for each of these, or -1 if it is fixed."""
         return self._target[np.searchsorted(self.members, members)]

@@ -29,7 +29,8 @@ _SECONDS_ALONE = 0.5
 _SMALL_NODES, _SMALL_COLUMNS = 64, 5_000
 # The first descent has all threads for this long, and for a second more with each so many columns.
 _HEAD_START, _COLUMNS_PER_SECOND = 1.0, 10_000
-_SHARED_TIME = 3  # for each second spent on policies
+# The seconds that a thread lends to the bound, for each that it spends on policies.
+_LENT, _LENT_AFTER_A_STALL = 1.5, 6
 _MOST_NARROW_LINKS = 12
 _MOST_ENTRIES_FOR_FLOORS = 1_000_000
 # Past this ratio, an LP that stays loaded cannot see the small costs.
@@ -135,15 +136,16 @@ class Team:
         floors = Floors(policies.layout, policies.lp, limit, duals)
         bounding = Bounding(floors, search.raise_bound)
         work, bound = 10.0 * search.problem.base.n_columns, search.bound
-        while not bounding.is_done:
-            started = time.monotonic()
-            policies.try_first_revisions(limit, bounding.one_pass(work))
-            if search.bound - bound < _LEAST_PROGRESS * (search.value - bound):
-                return
-            # A pass that the clock cuts short before it reaches the root would be lost.
-            passes_left = search.clock.seconds_left / max(time.monotonic() - started, 1e-3)
-            work *= 0.9 * passes_left if 1 < passes_left < _GROWTH * (1 + _GROWTH) else _GROWTH
-            bound = search.bound
+        with self.sharing(bounding.assist):
+            while not bounding.is_done:
+                started = time.monotonic()
+                policies.try_first_revisions(limit, bounding.one_pass(work))
+                if search.bound - bound < _LEAST_PROGRESS * (search.value - bound):
+                    return
+                # A pass that the clock cuts short before it reaches the root would be lost.
+                passes_left = search.clock.seconds_left / max(time.monotonic() - started, 1e-3)
+                work *= 0.9 * passes_left if 1 < passes_left < _GROWTH * (1 + _GROWTH) else _GROWTH
+                bound = search.bound
 
     def _assist(self, number: int) -> None:
         self._started.wait(_SECONDS_ALONE)
@@ -156,11 +158,13 @@ class Team:
             if number == 0:
                 self._descended.set()
         self._descended.wait()
-        started = time.monotonic()
-        for _ in policies.shakes(number):
-            until = time.monotonic() + _SHARED_TIME * (time.monotonic() - started)
-            while time.monotonic() < until and (step := self._shared_step) and step():
-                pass
+        started, lent = time.monotonic(), _LENT
+        for has_stalled in policies.shakes(number):
+            lent = _LENT_AFTER_A_STALL if has_stalled else lent
+            until = time.monotonic() + lent * (time.monotonic() - started)
+            while (step := self._shared_step) and time.monotonic() < until:
+                if self._search.is_over or not step():
+                    break
             started = time.monotonic()
 
     @cached_property
