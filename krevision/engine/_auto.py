@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from krevision.engine import _dynamic, _formulated, _restricted
+from krevision.engine import _dynamic, _formulated, _projected, _restricted
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
@@ -47,6 +47,8 @@ def _plainly(search: Search) -> None:
 
 
 def _by_the_rule(search: Search) -> None:
+    if _projected.attempt(search):
+        return
     with Team(search) as team:
         if _dynamic.attempt(search, _dynamic.share_of_time(search)):
             return

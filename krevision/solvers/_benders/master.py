@@ -46,11 +46,36 @@ class Master:
         )
         self._idle = np.zeros(0, dtype=np.int64)
         self._x = np.zeros(self._width + count)
+        self._confines = top.lower, top.upper
         self._load()
 
     @property
     def _units(self) -> Floats:
         return self._program.cost[self._width :]
+
+    @property
+    def program(self) -> Milp:
+        """With the cuts so far. It is a relaxation once it `has_every_estimate`."""
+        return self._program
+
+    @property
+    def has_every_estimate(self) -> bool:
+        return bool(self._units.all())
+
+    def confine(self, lower: Floats, upper: Floats) -> None:
+        """Narrower bounds on the shared columns, for proposals only."""
+        self._confines = lower, upper
+        self._loaded.set_bounds(np.arange(self._width), lower, upper)
+
+    def lifted(self, x: Floats) -> Floats:
+        """The shared columns, and then the lowest estimates that the cuts allow there."""
+        point = np.r_[x, np.zeros(len(self._parts))]
+        cuts = self._program.matrix[self._own_rows :]
+        heights = self._program.row_lower[self._own_rows :] - cuts @ point
+        rows, blocks = cuts[:, self._width :].nonzero()
+        point[self._width :] = self._program.lower[self._width :]
+        np.maximum.at(point, self._width + blocks, heights[rows])
+        return np.asarray(point)
 
     def propose(self, lower: Floats, upper: Floats) -> Proposal | None:
         """The best point whose links lie in a box. None unless there is one."""
@@ -62,13 +87,14 @@ class Master:
         self._x = outcome.x
         self._idle = np.where(outcome.duals[self._own_rows :] == 0, self._idle + 1, 0)
         x = np.clip(outcome.x, program.lower, program.upper)[: self._width]
-        if not self._units.all():
+        if not self.has_every_estimate:
             return Proposal(x, -math.inf, -math.inf)
         bound, _ = Pricing(program, 1 / self._scale).floor(outcome.duals, outcome.x)
         return Proposal(x, outcome.bound, bound)
 
-    def learn(self, answers: Sequence[Answer]) -> bool:
-        """Add the cuts that the last proposal breaks. False if there is none."""
+    def learn(self, answers: Sequence[Answer], point: Floats | None = None) -> bool:
+        """Add the cuts that a `lifted` point breaks, or else the last proposal. False if there is none."""
+        x = self._x if point is None else point
         sides, columns, factors, opened = [], [], [], []
         for number, (part, answer) in enumerate(zip(self._parts, answers, strict=True)):
             if answer.constant == -math.inf:
@@ -82,8 +108,8 @@ class Master:
                     size = max(steepest, 1e-5 * abs(answer.value))
                     self._open(estimate, part.program, size)
                 unit, weight = self._units[number], 1.0
-            height = (answer.constant + answer.slopes @ self._x[part.links]) / unit
-            if estimate in opened[-1:] or height > weight * self._x[estimate] + 1e-9:
+            height = (answer.constant + answer.slopes @ x[part.links]) / unit
+            if estimate in opened[-1:] or height > (x[estimate] if weight else 0) + 1e-9:
                 sides.append(answer.constant / unit)
                 columns.append(np.append(part.links, estimate))
                 factors.append(np.append(-answer.slopes / unit, weight))
@@ -119,3 +145,4 @@ class Master:
         self._scale = cost_scale(self._program.cost)
         self._loaded = loaded_program(self._solver, self._clock, self._scale)
         self._loaded.load(self._program)
+        self.confine(*self._confines)

@@ -1,0 +1,119 @@
+"""Small models with their local columns projected out, as if they were large, against a plain formulation."""
+
+import numpy as np
+import pytest
+from oracles import lopsided_tree
+
+import krevision as kr
+from krevision import problems
+from krevision.engine import _projected
+from krevision.model._freezing import freeze
+from krevision.model._model import draft_of
+from krevision.solvers._benders import mixed
+from krevision.solvers._benders.block import Block
+from krevision.solvers._benders.partition import MASTER
+
+
+@pytest.fixture
+def settled(monkeypatch):
+    """Makes any model large enough. Lists, for each solve, whether the cuts alone ended it."""
+    ends, attempt = [], _projected.attempt
+    for name in ("LEAST_COLUMNS", "LEAST_COLUMNS_PER_NODE", "LEAST_SHARE"):
+        monkeypatch.setattr(_projected, name, 0)
+    monkeypatch.setattr(_projected, "LEAST_COLUMNS_PER_LINK", 2)
+    monkeypatch.setattr(_projected, "attempt", lambda search: ends.append(attempt(search)) or ends[-1])
+    return ends
+
+
+def workshop(seed, *, must_serve=False, most=6):
+    """Two machines are bought by plan, and share three jobs at each node."""
+    random = np.random.default_rng(seed)
+    model = kr.Model(lopsided_tree(random, 10, 4))
+    nodes = len(model.tree)
+    order = model.add_variables("order", kind="binary", size=2, strategic=True)
+    buy = model.add_variables("buy", size=2)
+    owned = model.add_variables("owned", size=2)
+    first, second = (model.add_variables(name, size=3) for name in ("first", "second"))
+    unmet = model.add_variables("unmet", size=3, upper=0 if must_serve else None)
+    model.add_constraints(owned == 0.5 * owned.parent() + buy)
+    model.add_constraints(buy <= most * order)
+    model.add_constraints(first + second + unmet == random.uniform(0, 2, (nodes, 3)))
+    for machine, work in enumerate((first, second)):
+        model.add_constraints((random.uniform(0.5, 2, (nodes, 3)) * work).sum() <= owned[:, machine])
+    cost = (random.uniform(0, 9, (nodes, 2)) * order + buy).sum() - 3
+    cost += (random.uniform(-1, 1, (nodes, 3)) * first + 0.3 * second + 6 * unmet).sum()
+    risk = [{}, {"cvar": 0.7}, {"cvar": 0.9, "cvar_weight": 0.4}][seed % 3]
+    model.maximize(-cost, **risk) if seed % 2 else model.minimize(cost, **risk)
+    return model
+
+
+@pytest.mark.parametrize("must_serve", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_cuts_alone_prove_the_optimum_of_the_plain_formulation(settled, seed, must_serve):
+    model = workshop(seed, must_serve=must_serve)
+    for revisions in (0, 1, None):
+        plain = model.solve(revisions, method="counted")
+        found = model.solve(revisions, solver="glpk" if seed == 4 else "highs")
+        assert plain.status == found.status == "optimal"
+        assert [found.objective, found.bound] == pytest.approx([plain.objective] * 2, rel=3e-6)
+    assert settled == [True] * 3
+
+
+def test_a_master_that_the_first_cuts_leave_unbounded_is_still_settled(settled):
+    model = kr.Model(kr.ScenarioTree.binary(3))
+    shop = model.add_variables("shop", kind="binary", strategic=True)
+    space = model.add_variables("space")
+    sold = model.add_variables("sold", size=4)
+    model.add_constraints(space >= space.parent())
+    model.add_constraints(sold.sum() <= space + 5 * shop)
+    model.add_constraints(sold <= np.random.default_rng(0).uniform(0, 90, (7, 4)))
+    model.maximize(3 * sold.sum() - space - np.arange(1, 8) * shop)
+    assert model.solve(1).objective == pytest.approx(model.solve(1, method="counted").objective)
+    assert settled == [True]
+
+
+def test_only_the_plain_formulation_calls_a_model_infeasible(settled):
+    assert workshop(0, must_serve=True, most=0.1).solve(1).status == "infeasible"
+    assert settled == [False]
+
+
+@pytest.mark.parametrize("answers", [0, 60])
+def test_a_block_with_no_answer_hands_the_search_over(settled, monkeypatch, answers):
+    model, left, answer = workshop(3), iter(range(answers)), Block.answer
+    monkeypatch.setattr(Block, "answer", lambda *given: None if next(left, None) is None else answer(*given))
+    assert model.solve(1).objective == pytest.approx(model.solve(1, method="counted").objective)
+    assert settled == [False]
+
+
+def test_a_stop_ends_the_cuts_and_keeps_the_policy_and_an_honest_bound(settled, monkeypatch):
+    model, narrow = workshop(0), mixed.narrow
+
+    def until_the_first_policy(solver, job, block):
+        narrow(solver, mixed.replace(job, improved=lambda x: job.improved(x) and job.clock.stop.set()), block)
+
+    monkeypatch.setattr(mixed, "narrow", until_the_first_policy)
+    found, best = model.solve(1), model.solve(1, method="counted").objective
+    assert found.status != "optimal" and settled == [True]
+    assert found.bound <= best <= found.objective
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_start_is_taken_and_one_thread_repeats_itself(settled, seed):
+    model = workshop(seed)
+    start = model.solve(0)
+    one, other = (model.solve(1, start=start, threads=1) for _ in range(2))
+    assert one.objective == pytest.approx(model.solve(1, method="counted").objective)
+    assert all(np.array_equal(one[name], other[name]) for name in ("order", "owned", "first", "second"))
+    assert settled == [True] * 3
+
+
+def test_a_factory_keeps_its_tools_in_the_master_and_a_model_of_states_is_left_whole():
+    tree = kr.ScenarioTree.binary(3)
+    problem = freeze(draft_of(problems.random_capacity_planning(tree)))
+    stays = np.flatnonzero(_projected.local_blocks(problem) == MASTER)
+    assert [variable.name for variable in problem.variables_of(stays)] == ["setup", "buy", "tools"]
+    model = kr.Model(tree)
+    stock = model.add_variables("stock", size=1000)
+    model.add_constraints(stock >= stock.parent() + 1)
+    model.minimize(stock.sum())
+    assert _projected.local_blocks(freeze(draft_of(model))) is None
