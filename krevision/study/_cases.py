@@ -24,7 +24,10 @@ _SIZES: dict[str, list[tuple[int, int | None]]] = {
     "lot-sizing": [(t, 3 * t * t) for t in range(6, 17, 2)],
     "capacity-planning": [(2, 7), (3, 15), (3, 20), (4, 25), (4, 31), (5, 36)],
 }
-FAMILIES = (*_SIZES, "ground-holding")
+# Not in the paper: its capacity planning with one setup in five so dear that a revision limit matters.
+DEAR_SETUPS, _DEAR_SETUP_COSTS = "capacity-dear-setups", (60, 120, 180, 240, 100_000)
+FAMILIES = (*_SIZES, "ground-holding", DEAR_SETUPS)
+_SIZES[DEAR_SETUPS] = _SIZES["capacity-planning"]
 
 # Arrivals per hour: estimates from github.com/asestes1/dhoffkin-tests (V and I at SFO and ORD), and
 # otherwise half of the arrivals plus departures in the FAA's Airport Capacity Profiles.
@@ -81,6 +84,8 @@ def _draw(family: str, t: int, nodes: int | None, seed: int) -> Model:
     tree = ScenarioTree.binary(t) if nodes is None else ScenarioTree.sparse(t + 1, nodes, seed)
     if family == "capacity-planning":
         return problems.random_capacity_planning(tree, seed)
+    if family == DEAR_SETUPS:
+        return problems.random_capacity_planning(tree, seed, setup_costs=_DEAR_SETUP_COSTS)
     return (problems.random_lot_sizing if family == "lot-sizing" else problems.random_hypercube)(tree, seed)
 
 

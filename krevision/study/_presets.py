@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from krevision._support.arguments import as_choice
-from krevision.study._cases import FAMILIES, cases
+from krevision.study._cases import DEAR_SETUPS, FAMILIES, cases
 from krevision.study._results import Results
 from krevision.study._run import ADAPTIVE, NO_LIMIT, Run, settings
 from krevision.study._sweep import sweep
@@ -68,6 +68,7 @@ _PRESETS = {
         "lot-sizing": _lot_sizing(1, 1, 0.5, ("counted",)),
         "capacity-planning": _capacity(1, (1,), 1.5, ()),
         "ground-holding": _ground_holding(2, 0.7, 1),
+        DEAR_SETUPS: _Preset(1, 1, (1,), (_Step((NO_LIMIT, "auto"), 1.5),), lp_bounds=False),
     },
     "full": {
         "hypercube-binary": _hypercube(None, 3, 8, growing=True),
@@ -75,6 +76,9 @@ _PRESETS = {
         "lot-sizing": _lot_sizing(None, 2, 15, _OURS),
         "capacity-planning": _capacity(None, (1, 2), 30, ("cp+", "cp++", "stdp")),
         "ground-holding": _ground_holding(None, 40, 60),
+        DEAR_SETUPS: _Preset(
+            None, 1, (1,), (_Step((NO_LIMIT, "cp+"), 60), _Step(("auto",), 60)), lp_bounds=False
+        ),
     },
 }
 

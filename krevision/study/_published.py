@@ -8,7 +8,8 @@ from typing import Any
 
 from krevision._support.arguments import as_choice
 from krevision._support.extras import require
-from krevision.study._cases import FAMILIES, size_name
+from krevision.errors import OptionError
+from krevision.study._cases import DEAR_SETUPS, FAMILIES, size_name
 
 SOURCE = "paper (Gurobi, other hardware)"
 TIME_LIMIT = 1000
@@ -113,7 +114,8 @@ def published(family: str) -> Any:
     Figures are means over 10 instances, or 5 for capacity planning, and include runs that stopped at 1,000 s.
     Gaps, loss and value are in per cent.
     """
-    as_choice(family, "family", FAMILIES)
+    if as_choice(family, "family", FAMILIES) == DEAR_SETUPS:
+        raise OptionError(f"the paper has no table for {family!r}. Its own setting is 'capacity-planning'.")
     pandas = require("pandas", "pandas")
     if family == "ground-holding":
         return pandas.DataFrame(GROUND_HOLDING, STATISTICS).rename_axis(columns=SOURCE)

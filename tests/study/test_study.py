@@ -196,6 +196,15 @@ def test_the_cases_are_the_rows_of_the_published_table(family):
     assert cases[0].build().tree.n_stages == stages[family]
 
 
+def test_dear_setups_have_the_sizes_of_capacity_planning_and_make_the_limit_matter():
+    dear, cheap = study.cases("capacity-dear-setups"), study.cases("capacity-planning")
+    assert [case.name for case in dear] == [case.name for case in cheap]
+    rigid, free = (dear[0].build().solve(k, gap=0.002) for k in (0, None))
+    assert rigid.bound > 1.01 * free.objective
+    with pytest.raises(kr.OptionError, match="no table for 'capacity-dear-setups'"):
+        study.published("capacity-dear-setups")
+
+
 def test_ground_holding_has_63_cases_that_say_where_they_are_from():
     synthetic = study.cases("ground-holding")
     assert len({case.name for case in synthetic}) == 63 and {case.data for case in synthetic} == {"synthetic"}
