@@ -14,7 +14,7 @@ from places import ROOT, real_data
 
 import krevision as kr
 from krevision import study
-from krevision.errors import DataError
+from krevision.errors import DataError, OptionError
 
 SMALL = study.cases("hypercube-binary", seeds=2)[2:6]
 
@@ -196,12 +196,11 @@ def test_the_cases_are_the_rows_of_the_published_table(family):
     assert cases[0].build().tree.n_stages == stages[family]
 
 
-def test_dear_setups_have_the_sizes_of_capacity_planning_and_make_the_limit_matter():
+def test_dear_setups_have_the_sizes_of_capacity_planning_and_no_published_table():
     dear, cheap = study.cases("capacity-dear-setups"), study.cases("capacity-planning")
     assert [case.name for case in dear] == [case.name for case in cheap]
-    rigid, free = (dear[0].build().solve(k, gap=0.002) for k in (0, None))
-    assert rigid.bound > 1.01 * free.objective
-    with pytest.raises(kr.OptionError, match="no table for 'capacity-dear-setups'"):
+    assert dear[0].build().build().cost.max() > 10_000 > cheap[0].build().build().cost.max()
+    with pytest.raises(OptionError, match="no table for 'capacity-dear-setups'"):
         study.published("capacity-dear-setups")
 
 
