@@ -42,11 +42,12 @@ class Policies:
         self._one_plan: Point | None = None
         self._choices = stage_choices(layout)
         self._untried = iter(self._choices)
+        self._has_tried_fewer = False
         self._solved: set[bytes] = set()
 
     def begin(self) -> None:
         """Descend from the policy in hand, if any, and from evenly spaced stages."""
-        if given := self._adopted():
+        if given := self.best():
             self.first_descent.descended(0, given)
         for stages in self._untried:
             if point := self._at_common_stages(stages, self.first_descent):
@@ -57,7 +58,7 @@ class Policies:
     def try_first_revisions(self, limit: int, forks: Flags) -> None:
         """Descend from the best policy's marks with these forks added for one limit, and none above them."""
         layout = self.layout
-        marks = (self._adopted() or layout.blank()).marks.copy()
+        marks = (self.best() or layout.blank()).marks.copy()
         marks[limit] = forks | (marks[limit] & (layout.tree.core.nearest_marked(forks) > 0))
         point = Point(layout.settled(marks), layout.blank().x)
         if found := self.planning.afresh(0, point):
@@ -78,7 +79,7 @@ class Policies:
         while not self._search.is_over:
             depth, kind = np.unravel_index(charged.argmin(), charged.shape)
             top, before, value = layout.drawn(levels[depth], random), self.lp.work, self._search.value
-            best = self._adopted()
+            best = self.best()
             if (not best or depth == kind == 0) and (stages := next(self._untried, None)) is not None:
                 self._descend_from(0, self._at_common_stages(stages, self._descent), best)
             elif best:
@@ -94,6 +95,7 @@ class Policies:
             has_stalled = fruitless > max(earlier, _PATIENCE * layout.program.n_columns)
             if has_stalled:
                 fruitless, earlier = 0.0, earlier + fruitless
+                self._from_one_revision_fewer()
                 self._try_harder()
             yield has_stalled or not best
         raise _core.Stopped
@@ -118,6 +120,18 @@ class Policies:
                 self._offer(plain)
                 return descent.unfolded(0, plain, marks)
         return planning.afresh(0, Point(marks, blank.x), threads=descent.threads)
+
+    def _from_one_revision_fewer(self) -> None:
+        search, layout = self._search, self.layout
+        if self._has_tried_fewer or max((limit.revisions for limit in layout.limits), default=0) < 2:
+            return
+        self._has_tried_fewer = True
+        limits = [replace(limit, revisions=max(limit.revisions - 1, 0)) for limit in layout.limits]
+        fewer = Search(search.problem, limits, search.clock, search.gap, search.method, search.solver)
+        policies = Policies(fewer, Layout(search.problem, limits), self.lp)
+        policies.begin()
+        if found := policies.best():
+            self._descend_from(0, Point(layout.settled(found.marks), found.x), self.best())
 
     def _try_harder(self) -> None:
         """Choose whole numbers with more care, and leave some marks to the solver's own branch and bound."""
@@ -159,7 +173,7 @@ class Policies:
             if value < self._value:
                 self._best, self._value = point, value
 
-    def _adopted(self) -> Point | None:
+    def best(self) -> Point | None:
         """The best point, which may have been found elsewhere."""
         layout, found, best = self.layout, self._search.best, self._best
         if found and (best is None or found.value - layout.program.offset < self.planning.cutoff(0, best)):
