@@ -86,7 +86,13 @@ kr_curve kr_segment_curve(kr_work *work, kr_segment segment)
 kr_curve kr_copy_curve(kr_work *work, kr_pile *pile, kr_curve f)
 {
     kr_knot *knots = kr_take(work, pile, (size_t)f.n, sizeof(kr_knot));
-    return (kr_curve){memcpy(knots, f.knots, (size_t)f.n * sizeof(kr_knot)), f.n};
+    return (kr_curve){memmove(knots, f.knots, (size_t)f.n * sizeof(kr_knot)), f.n};
+}
+
+kr_curve kr_keep_only(kr_work *work, kr_pile mark, kr_curve f)
+{
+    work->scratch = mark;
+    return kr_copy_curve(work, &work->scratch, f);
 }
 
 /* Walks along the knots of two curves. f and g are the lines to the right of x. */

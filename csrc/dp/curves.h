@@ -30,6 +30,9 @@ extern const kr_curve kr_zero, kr_nowhere;
 kr_curve kr_segment_curve(kr_work *work, kr_segment segment);
 kr_curve kr_copy_curve(kr_work *work, kr_pile *pile, kr_curve f);
 
+/* Release the scratch memory taken since the mark, but for this curve. */
+kr_curve kr_keep_only(kr_work *work, kr_pile mark, kr_curve f);
+
 kr_curve kr_sum(kr_work *work, kr_curve f, kr_curve g);
 kr_curve kr_lower_envelope(kr_work *work, kr_curve f, kr_curve g);
 /* x -> f(gain * x + shift) + rise */

@@ -3,20 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "dp/passage.h"
-#include "dp/search.h"
+#include "dp/levels.h"
 
 // NOLINTBEGIN(misc-no-recursion): once for each stage, and there are at most KR_MOST_STAGES
-
-typedef struct {
-    kr_knot *knots;
-    size_t capacity;
-} buffer;
-
-typedef struct kr_levels {
-    kr_range *leaving; /* by node, under any policy */
-    buffer *best;      /* by stage, for the one search that can be going on there */
-} kr_levels;
 
 /* A node that may still keep the plan. They are listed depth first, and the first stands for the top. */
 typedef struct {
@@ -33,7 +22,7 @@ typedef struct {
     kr_model *model;
     int32_t revisions;
     kr_curve best;
-    buffer *room;
+    kr_knots *room;
     int32_t *trial, *plan; /* by stage, if the plan is wanted */
     bool is_rough;
 } quest;
@@ -54,12 +43,6 @@ typedef struct {
 
 static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 
-static kr_range entering_range(const kr_model *model, const kr_unit *unit)
-{
-    kr_node parent = model->source.tree->parent[unit - model->units];
-    return parent < 0 ? (kr_range){0, 0} : model->levels->leaving[parent];
-}
-
 static kr_curve remember(kr_work *work, kr_unit *unit, int32_t state, int32_t tag, kr_curve value)
 {
     kr_curve *kept = KR_KEEP(work, kr_curve, 1);
@@ -68,8 +51,7 @@ static kr_curve remember(kr_work *work, kr_unit *unit, int32_t state, int32_t ta
     return *kept;
 }
 
-/* The least cost of the node and all below it under a fresh plan. */
-static kr_curve fresh(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
+kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 {
     int32_t tag = 2 * kr_min(k, unit->forks) + 1;
     const kr_value *known = kr_get(&unit->values, state, tag);
@@ -84,22 +66,12 @@ static kr_curve fresh(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         if (passage.cost == INFINITY)
             continue;
         kr_curve below = later(model, k, unit, passage.next);
-        best =
-            kr_lower_envelope(work, best, kr_pass_back(work, &passage, below, entering_range(model, unit)));
+        kr_curve cost = kr_pass_back(work, &passage, below, kr_entering_range(model, unit));
+        best = kr_keep_only(work, mark, kr_lower_envelope(work, best, cost));
     }
     best = remember(work, unit, state, tag, best);
     work->scratch = mark;
     return best;
-}
-
-/* False if the option is not allowed. */
-static bool find_passage(kr_model *model, kr_unit *unit, int32_t state, int32_t option, kr_passage *passage)
-{
-    const kr_moves *moves = kr_moves_from(model, unit->kind, state);
-    int32_t move = kr_find_move(moves, option);
-    if (move >= 0)
-        *passage = kr_passage_of(model, unit, moves, move);
-    return move >= 0 && passage->cost < INFINITY;
 }
 
 static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, outcome *results)
@@ -112,15 +84,18 @@ static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, o
         outcome *own = &results[i], *above = &results[node->parent];
         kr_passage passage = node->passage;
         kr_curve keeping = kr_nowhere;
-        if (node->chosen || find_passage(q->model, node->unit, node->state, option, &passage)) {
-            int32_t k = q->is_rough ? node->unit->forks : q->revisions;
+        kr_pile mark = work->scratch;
+        if (node->chosen || kr_find_passage(q->model, node->unit, node->state, option, &passage)) {
+            /* The root's own curve would be searched at every level, to be used at one. */
+            int32_t k = q->is_rough || node->unit->stage == 0 ? node->unit->forks : q->revisions;
             kr_curve below = node->chosen ? own->total : later(q->model, k, node->unit, passage.next);
             own->open |= !node->chosen && node->unit->n_children > 0;
             keeping = kr_pass_back(work, &passage, below, node->entering);
         }
         bool keeps = !kr_is_empty(kr_undercut(keeping, node->revising));
         own->open &= keeps;
-        own->total = keeps ? kr_lower_envelope(work, keeping, node->revising) : node->revising;
+        own->total = kr_keep_only(work, mark,
+                                  keeps ? kr_lower_envelope(work, keeping, node->revising) : node->revising);
         above->total = kr_sum(work, above->total, own->total);
         above->open |= own->open;
     }
@@ -135,7 +110,8 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
         kr_unit *child = unit->children[i];
         kr_curve revising = kr_nowhere;
         if (q->revisions && unit->n_children > 1)
-            revising = kr_within(&q->model->work, fresh(q->model, q->revisions - 1, child, state), range);
+            revising =
+                kr_within(&q->model->work, kr_fresh_curve(q->model, q->revisions - 1, child, state), range);
         nodes[n++] = (keeper){child, state, parent, .entering = range, .paid = kr_zero, .revising = revising};
     }
     return n;
@@ -168,7 +144,7 @@ static void advance(quest *q, const keeper *nodes, int32_t n, int32_t option, ou
         node->parent = above->place;
         node->chosen = true;
         if (!nodes[i].chosen)
-            find_passage(q->model, node->unit, node->state, option, &node->passage);
+            kr_find_passage(q->model, node->unit, node->state, option, &node->passage);
         node->entering = parent->leaving;
         node->leaving = kr_leaving_range(&node->passage, node->entering);
         node->revising = kr_within(work, node->revising, node->entering);
@@ -237,7 +213,7 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 {
     k = kr_min(k, unit->forks);
     if (unit->n_children <= 1)
-        return unit->n_children ? fresh(model, k, unit->children[0], state) : kr_zero;
+        return unit->n_children ? kr_fresh_curve(model, k, unit->children[0], state) : kr_zero;
     const kr_value *known = kr_get(&unit->values, state, 2 * k);
     if (known)
         return *(kr_curve *)known->pointer;
@@ -246,7 +222,7 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
     quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false};
     if (k == unit->forks) {
         for (int32_t i = 0; i < unit->n_children; i++)
-            q.best = kr_sum(work, q.best, fresh(model, k, unit->children[i], state));
+            q.best = kr_sum(work, q.best, kr_fresh_curve(model, k, unit->children[i], state));
     } else {
         q.best = k ? later(model, k - 1, unit, state) : kr_nowhere;
         keeper *nodes = KR_SCRATCH(work, keeper, unit->n_children + 1);
@@ -262,122 +238,55 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 
 // NOLINTEND(misc-no-recursion)
 
-/* What a node does under the last plan that was followed through it. */
-typedef struct {
-    int32_t state;
-    int32_t fresh_with; /* the revisions left if it makes a plan, or -1 */
-    bool may_keep;
-    double level;
-    kr_passage passage;
-    kr_curve below, keeping, revising;
-} step;
-
-/* The best fresh plan at one level, and its cost. The plan is -1 where every node has revised. */
-static double find_plan(kr_model *model, kr_unit *unit, const step *s, bool is_rough, int32_t *plan)
+/* Take the best move of a node with one child, and go on to that child. Returns the node's own cost. */
+static double step_down(kr_model *model, int32_t k, kr_unit *unit, kr_step *s, int32_t *option)
 {
     kr_work *work = &model->work;
-    kr_range level = {s->level, s->level};
-    quest q = {model,   kr_min(s->fresh_with, unit->forks), kr_nowhere, model->levels->best, NULL, plan,
+    const kr_moves *moves = kr_moves_from(model, unit->kind, s->state);
+    double best = INFINITY;
+    for (int32_t i = 0; i < moves->n; i++) {
+        kr_passage passage = kr_passage_of(model, unit, moves, i);
+        kr_curve below = passage.cost < INFINITY ? later(model, k, unit, passage.next) : kr_nowhere;
+        kr_pile mark = work->scratch;
+        double cost =
+            kr_value_at(kr_pass_back(work, &passage, below, (kr_range){s->level, s->level}), s->level);
+        work->scratch = mark;
+        if (cost < best) {
+            best = cost;
+            *option = moves->option[i];
+            s->passage = passage;
+            s->below = below;
+        }
+    }
+    if (best == INFINITY)
+        return best;
+    double gauges[KR_GAUGES] = {s->level};
+    kr_pass_forward(work, &s->passage, s->below, gauges);
+    s->state = s->passage.next;
+    s->level = gauges[KR_LEAVING];
+    return best - kr_value_at(s->below, s->level);
+}
+
+double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_rough, int32_t *plan)
+{
+    kr_work *work = &model->work;
+    quest q = {model,   kr_min(s.fresh_with, unit->forks), kr_nowhere, model->levels->best, NULL, plan,
                is_rough};
     q.trial = KR_ZEROS(work, int32_t, model->source.tree->n_stages);
-    keeper nodes[] = {top_keeper(work, level),
-                      {unit, s->state, 0, .entering = level, .paid = kr_zero, .revising = kr_nowhere}};
-    descend(&q, nodes, 2);
-    return kr_value_at(q.best, s->level);
-}
-
-/* Fill the curves of the nodes that can keep the plan made at `top`, and of their children. */
-static void price_plan(kr_model *model, kr_node top, const int32_t *plan, step *steps)
-{
-    kr_work *work = &model->work;
-    const kr_tree *tree = model->source.tree;
-    kr_node *visited = KR_SCRATCH(work, kr_node, tree->size[top]);
-    int32_t k = steps[top].fresh_with, count = 0;
-    for (kr_node v = top; v < top + tree->size[top]; v += steps[v].may_keep ? 1 : tree->size[v]) {
-        step *s = &steps[visited[count++] = v];
-        kr_unit *unit = &model->units[v];
-        s->state = v > top ? steps[tree->parent[v]].passage.next : s->state;
-        s->revising = k && v > top && tree->anchor[v] == v ? fresh(model, k - 1, unit, s->state) : kr_nowhere;
-        s->may_keep = find_passage(model, unit, s->state, plan[unit->stage], &s->passage);
-        s->below = kr_zero;
-    }
-    while (--count > 0) {
-        step *s = &steps[visited[count]], *above = &steps[tree->parent[visited[count]]];
-        kr_range range = entering_range(model, &model->units[visited[count]]);
-        s->keeping = s->may_keep ? kr_pass_back(work, &s->passage, s->below, range) : kr_nowhere;
-        above->below = kr_sum(work, above->below, kr_lower_envelope(work, s->keeping, s->revising));
-    }
-}
-
-/* Write the nodes that keep the plan, and mark those that revise. */
-static void follow(kr_model *model, kr_node top, const int32_t *plan, step *steps, double *x)
-{
-    const kr_tree *tree = model->source.tree;
-    price_plan(model, top, plan, steps);
-    for (kr_node v = top; v < top + tree->size[top];) {
-        step *s = &steps[v];
-        if (v > top) {
-            double revising = kr_value_at(s->revising, s->level), keeping = kr_value_at(s->keeping, s->level);
-            if (kr_lesser(revising, keeping) == INFINITY)
-                kr_give_up(&model->work, KR_PART_TOO_HARD, -1);
-            s->fresh_with = revising < keeping ? steps[top].fresh_with - 1 : -1;
-        }
-        if (v > top && s->fresh_with >= 0) {
-            v += tree->size[v];
-            continue;
-        }
-        double gauges[KR_GAUGES] = {s->level};
-        kr_pass_forward(&model->work, &s->passage, s->below, gauges);
-        int32_t move =
-            kr_find_move(kr_moves_from(model, model->units[v].kind, s->state), plan[tree->stage[v]]);
-        kr_write_move(model, v, s->state, move, gauges, x);
-        KR_EACH_CHILD(tree, v, child)
-            steps[child].level = gauges[KR_LEAVING];
-        v++;
-    }
-}
-
-static void find_ranges(kr_model *model)
-{
-    kr_work *work = &model->work;
-    const kr_tree *tree = model->source.tree;
-    kr_levels *levels = KR_KEEP(work, kr_levels, 1);
-    levels->leaving = KR_KEEP(work, kr_range, tree->n);
-    levels->best = KR_KEEP(work, buffer, tree->n_stages + 1);
-    for (kr_node v = 0; v < tree->n; v++) {
-        kr_unit *unit = &model->units[v];
-        const kr_moves *moves = kr_moves_from(model, unit->kind, v ? KR_ANY_STATE : KR_NO_STATE);
-        kr_range all = KR_NO_LEVELS, entering = v ? levels->leaving[tree->parent[v]] : (kr_range){0, 0};
-        for (int32_t i = 0; unit->n_children && i < moves->n; i++) {
-            kr_passage passage = kr_passage_of(model, unit, moves, i);
-            kr_range range = kr_leaving_range(&passage, entering);
-            if (!kr_is_empty(range))
-                all = (kr_range){kr_lesser(all.lower, range.lower), kr_greater(all.upper, range.upper)};
-        }
-        levels->leaving[v] = all;
-    }
-    model->levels = levels;
-}
-
-double kr_search_levels(kr_model *model, kr_question question)
-{
-    kr_work *work = &model->work;
-    const kr_tree *tree = model->source.tree;
-    double *x = question.x;
-    if (!model->levels)
-        find_ranges(model);
-    step *steps = KR_ZEROS(work, step, x ? tree->n : 1);
-    int32_t *plan = KR_ZEROS(work, int32_t, tree->n_stages);
-    steps[0].fresh_with = question.revisions;
-    double value = find_plan(model, model->units, steps, question.is_rough, plan);
-    for (kr_node v = 0; x && value < INFINITY && v < tree->n; v++) {
-        if (steps[v].fresh_with < 0)
-            continue;
-        kr_pile mark = work->scratch;
-        if (v > 0 && find_plan(model, &model->units[v], &steps[v], false, plan) == INFINITY)
+    const kr_unit *top = unit;
+    double cost = 0;
+    for (; unit->n_children == 1; unit = unit->children[0]) {
+        cost += step_down(model, is_rough ? unit->forks : q.revisions, unit, &s, &q.trial[unit->stage]);
+        if (cost == INFINITY)
+            return cost;
+        if (!isfinite(cost))
             kr_give_up(work, KR_PART_TOO_HARD, -1);
-        follow(model, v, plan, steps, x);
-        work->scratch = mark;
     }
-    return value;
+    kr_range level = {s.level, s.level};
+    keeper nodes[] = {top_keeper(work, level),
+                      {unit, s.state, 0, .entering = level, .paid = kr_zero, .revising = kr_nowhere}};
+    descend(&q, nodes, 2);
+    if (q.best.n == 1 && unit != top && !is_rough) /* the steps down had found a policy */
+        kr_give_up(work, KR_PART_TOO_HARD, -1);
+    return cost + kr_value_at(q.best, s.level);
 }
