@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import lopsided_tree
+from oracles import shuffled
 
 import krevision as kr
 from krevision import problems
@@ -28,7 +28,7 @@ def settled(monkeypatch):
 def workshop(seed, *, must_serve=False, most=6):
     """Two machines are bought by plan, and share three jobs at each node."""
     random = np.random.default_rng(seed)
-    model = kr.Model(lopsided_tree(random, 8, 4))
+    model = kr.Model(shuffled(random, [-1, 0, 0, 1, 1, 2, 2, 2, 3]))
     nodes = len(model.tree)
     order = model.add_variables("order", kind="binary", size=2, strategic=True)
     buy = model.add_variables("buy", size=2)
@@ -40,7 +40,7 @@ def workshop(seed, *, must_serve=False, most=6):
     model.add_constraints(first + second + unmet == random.uniform(0, 2, (nodes, 3)))
     for machine, work in enumerate((first, second)):
         model.add_constraints((random.uniform(0.5, 2, (nodes, 3)) * work).sum() <= owned[:, machine])
-    cost = (random.uniform(0, 9, (nodes, 2)) * order + buy).sum() - 3
+    cost = (random.choice([-2, 5], (nodes, 2)) * order + buy).sum() - 3
     cost += (random.uniform(-1, 1, (nodes, 3)) * first + 0.3 * second + 6 * unmet).sum()
     risk = [{}, {"cvar": 0.7}, {"cvar": 0.9, "cvar_weight": 0.4}][seed % 3]
     model.maximize(-cost, **risk) if seed % 2 else model.minimize(cost, **risk)
@@ -50,12 +50,15 @@ def workshop(seed, *, must_serve=False, most=6):
 @pytest.mark.parametrize("seed", range(6))
 def test_cuts_alone_prove_the_optimum_of_the_plain_formulation(settled, seed):
     model = workshop(seed, must_serve=seed in (0, 3, 4))
+    optima = set()
     for revisions in (0, 1, None):
         plain = model.solve(revisions, method="counted", solver="glpk")
         found = model.solve(revisions, solver="highs" if (seed, revisions) == (3, 1) else "glpk")
         assert plain.status == found.status == "optimal"
         assert [found.objective, found.bound] == pytest.approx([plain.objective] * 2, rel=3e-6)
+        optima.add(round(plain.objective, 4))
     assert settled == [True] * 3
+    assert len(optima) >= (3 if seed % 3 == 0 else 2)  # the limits bind
 
 
 def test_a_master_that_the_first_cuts_leave_unbounded_is_still_settled(settled):
