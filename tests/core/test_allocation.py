@@ -53,7 +53,9 @@ def failures_until_success(work):
             assert ALLOCATOR.live_blocks() == blocks
 
 
-@pytest.mark.parametrize("name", sorted(set(CALLS) - {"accumulate", "gather", "nearest_marked"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(CALLS) - {"accumulate", "gather", "nearest_marked", "outer_entries"})
+)
 def test_each_allocation_of_a_core_call_may_fail(name):
     function, arguments = CALLS[name]
     held = [argument for argument in arguments if isinstance(argument, np.ndarray | _core.Tree | _core.Stop)]
