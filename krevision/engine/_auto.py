@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from krevision.engine import _dynamic, _formulated, _projected, _restricted
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
+from krevision.engine._subtrees.rounding import fractional
 from krevision.engine._subtrees.team import Team
 from krevision.errors import OptionError
 from krevision.program._formulations import is_binary
 from krevision.program._problem import Limit, Problem
 from krevision.solvers._conditioned import run
-from krevision.solvers._job import Job, Outcome
+from krevision.solvers._job import Clock, Job, Outcome, Solver
 from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
 
 # The split search solves many LPs, which merging must shrink, and leaves integrality to the end.
@@ -24,6 +26,14 @@ _MOST_FRACTIONAL = 0.02
 # With less time than this allows, a solver would not get past a formulation's first LP.
 _COLUMNS_PER_SECOND = 2_000
 _MOST_LAYERED_ENTRIES = 100_000
+_CUTS_ALONE = {
+    "mip_max_nodes": 1,
+    "mip_heuristic_effort": 0.0,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    },
+}
 
 
 def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:
@@ -73,10 +83,21 @@ def _prove(search: Search, team: Team) -> None:
     team.wait_for_first_descent()
     if search.method == "counted" and not search.is_over:
         team.raise_floors()
+        _cut_without_limit(search, team, relaxed)
     if search.best and search.clock.seconds_left < search.problem.base.n_columns / _COLUMNS_PER_SECOND:
         team.join_in()
     if not search.is_over:
         _formulated.with_formulation(search, search.method)
+
+
+def _cut_without_limit(search: Search, team: Team, relaxed: Outcome) -> None:
+    """HiGHS's cuts close the gap of the model's own integers far sooner without the revision rows."""
+    if not team.is_small and relaxed.x is not None and not _is_nearly_whole(search, relaxed):
+        # The node limit rings the clock that it is given.
+        clock = Clock(search.clock.deadline, search.clock.stop)
+        job = Job(search.problem.base, clock, search.gap, improved=search.offer)
+        job = replace(job, progress=lambda bound, _: search.raise_bound(bound))
+        search.raise_bound(run(Solver("highs", _CUTS_ALONE), job).bound)
 
 
 def split_where_it_binds(search: Search) -> None:
@@ -99,7 +120,11 @@ def split_where_it_binds(search: Search) -> None:
 def _suits_split_search(search: Search, relaxed: Outcome) -> bool:
     if search.solver.name != "highs" or [limit.revisions for limit in search.limits] != [1]:
         return False
-    if search.problem.strategic_columns.mean() < _LEAST_STRATEGIC or relaxed.x is None:
+    return search.problem.strategic_columns.mean() >= _LEAST_STRATEGIC and _is_nearly_whole(search, relaxed)
+
+
+def _is_nearly_whole(search: Search, relaxed: Outcome) -> bool:
+    if relaxed.x is None:
         return False
-    fractional = abs(relaxed.x - np.round(relaxed.x))[search.problem.base.integer] > 1e-6
-    return bool(fractional.sum() <= _MOST_FRACTIONAL * len(fractional))
+    fractions = fractional(relaxed.x[search.problem.base.integer])
+    return bool(fractions.sum() <= _MOST_FRACTIONAL * len(fractions))
