@@ -7,29 +7,29 @@ import itertools
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krevision._support.arguments import Flags, Floats
-from krevision.engine._subtrees.floors import Floors
+from krevision.engine._subtrees.floors import Floors, Rim
 
 _CUTTING_SHARE = 0.25
 _ROOT_SHARE = 4  # its work, as a multiple of any other level's
 _IDLE_SECONDS = 5e-4
 # The root's cases are thrown away once the floors have risen by this factor since they were made.
 _STALE = 1.05
+# What a case says of the first plan at a fork. It says nothing below one that revises or is next in line.
+_KEPT, _REVISED, _WAITING = 1, 2, 3
 
 
 @dataclass(order=True)
 class _Case:
-    """The forks at which the first plan is known to be kept or revised, and those next in line."""
-
     loss: float
     rank: int
-    kept: tuple[int, ...] = field(compare=False)
-    revised: tuple[int, ...] = field(compare=False)
-    waiting: tuple[int, ...] = field(compare=False)
+    fate: NDArray[np.int8] = field(compare=False)  # by node
     fork: int | None = field(default=None, compare=False)  # to branch on, once the case's LP is solved
     is_final: bool = field(default=False, compare=False)
 
@@ -40,7 +40,7 @@ class _Branching:
     def __init__(self, floors: Floors, top: int, left: int) -> None:
         self._floors, self._layout, self._top, self._left = floors, floors.layout, top, left
         self._ranks = itertools.count(-1, -1)
-        self._cases = [_Case(0.0, 0, (top,), (), self._forks_after(top))]
+        self._cases = [_Case(0.0, 0, self._keeping(top, np.zeros(self._layout.n_nodes, dtype=np.int8)))]
         self._active: dict[int, _Case] = {}
         self._lock = threading.Lock()
         self._cutting = self.work = 0.0
@@ -50,7 +50,7 @@ class _Branching:
         """The most promising case. Its loss is a floor."""
         with self._lock:
             # Copies, as another thread may yet raise an active case past the others.
-            return min(replace(case) for case in [*self._cases[:1], *self._active.values()])
+            return min(copy(case) for case in [*self._cases[:1], *self._active.values()])
 
     def step(self) -> None:
         """Solve the LP of the most promising case that no other thread has."""
@@ -71,11 +71,15 @@ class _Branching:
     def _branch(self) -> None:
         while (fork := self._cases[0].fork) is not None:
             case = heapq.heappop(self._cases)
-            rest = tuple(each for each in case.waiting if each != fork)
-            revising = case.kept, (*case.revised, fork), rest
-            keeping = (*case.kept, fork), case.revised, rest + self._forks_after(fork)
-            for side in (revising, keeping):
-                heapq.heappush(self._cases, _Case(case.loss, next(self._ranks), *side))
+            revising = case.fate.copy()
+            revising[fork] = _REVISED
+            for side in (revising, self._keeping(fork, case.fate)):
+                heapq.heappush(self._cases, _Case(case.loss, next(self._ranks), side))
+
+    def _keeping(self, fork: int, fate: NDArray[np.int8]) -> NDArray[np.int8]:
+        fate = fate.copy()
+        fate[fork], fate[self._layout.forks_after(fork)] = _KEPT, _WAITING
+        return fate
 
     def _evaluate(self, case: _Case) -> None:
         lp = self._floors.lp
@@ -95,46 +99,30 @@ class _Branching:
             case.fork = None if gain > 0.01 * abs(loss) else self._fork_to_branch_on(case, x)
             case.is_final = was_settled and not gain and case.fork is None
 
-    def _rim(self, case: _Case) -> list[tuple[int, int]]:
-        rim = [(fork, self._left - 1) for fork in case.revised] + [
-            (fork, self._left) for fork in case.waiting
-        ]
-        return [each for each in rim if self._layout.forks_below[each[0]]]
+    def _rim(self, case: _Case) -> Rim:
+        forks = np.flatnonzero((case.fate >= _REVISED) & (self._layout.forks_below > 0))
+        return Rim(forks, self._left - (case.fate[forks] == _REVISED))
 
     def _solved(self, case: _Case) -> tuple[float, Floats | None]:
         """A fork with none below it is as cheap to write out as to bound, and always revises."""
-        layout, floors = self._layout, self._floors
-        last = [fork for fork in case.waiting if not layout.forks_below[fork]]
-        chosen, revised = np.zeros(layout.n_nodes, dtype=bool), np.zeros(layout.n_nodes, dtype=bool)
-        chosen[[*case.kept, *last]] = revised[last] = True
-        nodes = layout.subtree(self._top)
-        rim = self._rim(case)
-        place = {fork: i for i, (fork, _) in enumerate(rim)}
-        families = [
-            ([place[fork] for fork in after], floor)
-            for after, floor in (
-                (self._forks_after(fork), floors.least[self._left, fork]) for fork in case.kept
-            )
-            if floor > 0 and all(fork in place for fork in after)
-        ]
-        return floors.window(self._top, nodes[chosen[layout.anchor[nodes]]], revised, rim, families)
+        layout, nodes = self._layout, self._layout.subtree(self._top)
+        last = (case.fate == _WAITING) & (layout.forks_below == 0)
+        kept = nodes[(last | (case.fate == _KEPT))[layout.anchor[nodes]]]
+        return self._floors.window(self._top, self._left, kept, last, self._rim(case))
 
     def _fork_to_branch_on(self, case: _Case, x: Floats) -> int | None:
         """A likely one that would lose much by revising. If none would lose, the case is settled."""
         floors, left = self._floors, self._left
-        forks = [fork for fork in case.waiting if self._layout.forks_below[fork] >= left]
-        losses = [floors.estimate(fork, left - 1, x) - floors.estimate(fork, left, x) for fork in forks]
+        forks = np.flatnonzero((case.fate == _WAITING) & (self._layout.forks_below >= left))
+        losses = floors.estimate(forks, left - 1, x) - floors.estimate(forks, left, x)
         score = losses * (self._layout.probability[forks] + 1e-12)
-        return forks[int(np.argmax(score))] if max(losses, default=0) > 1e-9 * case.loss else None
+        return int(forks[score.argmax()]) if losses.max(initial=0) > 1e-9 * case.loss else None
 
     def _sharpen(self, case: _Case, x: Floats, is_settled: bool) -> float:
-        rim = self._rim(case)
-        if is_settled and self._left == 1:
-            rim += [(fork, 0) for fork, left in rim if left]
-        return sum(self._floors.sharpen(fork, left == 0, x) for fork, left in rim)
-
-    def _forks_after(self, fork: int) -> tuple[int, ...]:
-        return tuple(self._layout.forks_after(fork).tolist())
+        forks, left = self._rim(case)
+        spent = forks if is_settled and self._left == 1 else forks[left == 0]
+        kinds = (forks[left > 0], False), (spent, True)
+        return sum(self._floors.sharpen(fork, kind, x) for each, kind in kinds for fork in each.tolist())
 
 
 class Bounding:
@@ -177,9 +165,7 @@ class Bounding:
             self._root, self._height = _Branching(floors, 0, floors.budget), height
         leader = self._advance(self._root, max(_ROOT_SHARE * each, work))
         self.is_done = leader.is_final and floors.budget == 1
-        marks = np.zeros(layout.n_nodes, dtype=bool)
-        marks[[*leader.revised, *leader.waiting]] = True
-        return marks
+        return leader.fate >= _REVISED
 
     def _advance(self, branching: _Branching, work: float) -> _Case:
         self._current, end = branching, branching.work + work

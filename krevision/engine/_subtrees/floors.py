@@ -8,48 +8,31 @@ the sum of its nodes' terms. It depends on the ancestors only through the few co
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision.engine._subtrees.layout import Layout, Piece, Point
+from krevision.engine._subtrees.cuts import Cuts
+from krevision.engine._subtrees.layout import Layout, NewRows, Piece, Point
 from krevision.engine._subtrees.lp import Lp
-from krevision.program._milp import Milp
 
-# A cut with more entering columns than this is too slow to matter.
-_MOST_ENTERING = 64
-_MOST_CUTS = 12
 # Solvers' tolerances, as a share of the terms that make up a loss.
 _NOISE = 1e-9
 
-# Forks whose subtrees are left out, each with the revisions left to it.
-Rim = list[tuple[int, int]]
 
+class Rim(NamedTuple):
+    """Forks whose subtrees are left out, and the revisions left to each."""
 
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """loss >= constant + slope @ x[columns], by row."""
-
-    columns: Ints
-    slopes: Floats
-    constant: Floats
-
-    @cached_property
-    def repeated_columns(self) -> Ints:
-        return np.tile(self.columns, len(self.constant))
-
-    def at(self, x: Floats) -> float:
-        return float((self.constant + self.slopes @ x[self.columns]).max(initial=0))
+    forks: Ints
+    left: Ints
 
 
 class Floors:
     """For one limit. The others are dropped, unless they allow no revision at all.
 
     `least[k, fork]` holds whatever enters the fork's subtree, and for k > 0 even without the terms of the
-    fork's own chain. Cuts depend on what enters it: those of a fork
-    that is `spent` hold with no revision left, and the others with any number.
+    fork's own chain. Cuts depend on what enters it.
     """
 
     def __init__(self, layout: Layout, lp: Lp, limit: int, duals: Floats) -> None:
@@ -70,12 +53,11 @@ class Floors:
         self.least = np.zeros((self.budget + 1, count))
         self._blank = layout.blank().x
         self._others = np.array([[each.revisions > 0] for each in layout.limits]) & np.ones(count, bool)
-        self._cuts: dict[tuple[int, bool], Cuts] = {}
+        self._cuts = Cuts(layout)
 
-    def estimate(self, fork: int, left: int, x: Floats) -> float:
-        """The most that is known of the loss, for what enters at `x`."""
-        cuts = self._cuts.get((fork, not left))
-        return float(max(self.least[left, fork], cuts.at(x) if cuts else 0))
+    def estimate(self, forks: Ints, left: int, x: Floats) -> Floats:
+        """The most that is known of each loss, for what enters at `x`."""
+        return np.asarray(np.maximum(self.least[left, forks], self._cuts.at(forks, not left, x)))
 
     def measure(self, fork: int) -> None:
         """The least loss with no revision left is one LP."""
@@ -88,13 +70,12 @@ class Floors:
 
     def sharpen(self, fork: int, spent: bool, x: Floats) -> float:
         """Add a cut that is tight at `x`. Returns how much that raises the loss known there."""
-        columns = self.layout.entering(fork)
-        if not 0 < len(columns) <= _MOST_ENTERING:
+        if (columns := self._cuts.entering.get(fork)) is None:
             return 0.0
         piece, constant = self._piece(fork, self.layout.subtree(fork), not spent)
         if piece is None:
             return 0.0
-        program, own = piece.program, piece.columns_of(columns)
+        program, (own, _) = piece.program, piece.located(columns)
         free, values = own >= 0, x[columns]
         self.lp.load(program)
         self.lp.set_bounds(own[free], values[free], values[free])
@@ -102,67 +83,49 @@ class Floors:
         if outcome.duals is None:
             return 0.0
         loss = outcome.bound - constant
-        gain = loss - self.estimate(fork, 0 if spent else self.budget, x)
+        gain = loss - float(self.estimate(np.array([fork]), 0 if spent else self.budget, x)[0])
         if gain <= 1e-6 * abs(loss) + 1e-7 / self._scale:
             return 0.0
         slope = np.zeros(len(columns))
         slope[free] = (program.cost - outcome.duals @ program.matrix)[own[free]]
-        old = self._cuts.get((fork, spent), Cuts(columns, np.zeros((0, len(columns))), np.zeros(0)))
-        self._cuts[fork, spent] = Cuts(
-            columns,
-            np.vstack([old.slopes[1 - _MOST_CUTS :], slope]),
-            np.append(old.constant[1 - _MOST_CUTS :], loss - slope @ values),
-        )
+        self._cuts.add(fork, spent, slope, loss - float(slope @ values))
         return gain
 
     def window(
-        self, top: int, kept: Ints, revised: Flags, rim: Rim, families: list[tuple[list[int], float]]
+        self, top: int, left: int, kept: Ints, revised: Flags, rim: Rim
     ) -> tuple[float, Floats | None]:
-        """The least loss below `top` with these nodes in full, and only floors and cuts for the rim.
+        """The least loss below `top`, with these nodes in full and only floors and cuts for the rim.
 
-        Each family is some places in the rim, with a floor on their sum. Also a point, if the LP gives one.
+        Also a point, if the LP gives one.
         """
+        layout = self.layout
         piece, constant = self._piece(top, kept, revised, counts_top=top == 0)
-        least = np.array([self.least[left, fork] for fork, left in rim])
-        if piece is None or np.isinf(least).any() or any(math.isinf(floor) for _, floor in families):
+        # Where all forks after a kept one are in the rim, its floor holds for their sum.
+        above = layout.anchor[layout.parent[rim.forks]]
+        is_whole = np.bincount(above, minlength=layout.n_nodes) == layout.n_forks_after
+        heads = np.flatnonzero(is_whole & (layout.n_forks_after > 0) & (self.least[left] > 0))
+        least, sums = self.least[rim.left, rim.forks], self.least[left, heads]
+        if piece is None or math.isinf(least.sum() + sums.sum()):
             return math.inf, None
-        self.lp.load(self._with_rim(piece, rim, least, families))
+        family, member = (heads[:, None] == above).nonzero()
+        rows = np.bincount(family), len(piece.source) + member, np.ones(len(member)), sums * self._scale
+        # A column for the loss of each fork of the rim, scaled like the costs.
+        cost, lower = np.full(len(least), 1 / self._scale), least * self._scale
+        self.lp.load(piece.extended(cost, lower, [rows, self._cut_rows(piece, rim)]))
         outcome = self.lp.solve()
         if outcome.x is None:
             return outcome.bound, None
         return outcome.bound - constant, piece.written(outcome.x[: len(piece.source)], self._blank)
 
-    def _with_rim(
-        self, piece: Piece, rim: Rim, least: Floats, families: list[tuple[list[int], float]]
-    ) -> Milp:
-        """A column for the loss of each fork of the rim, scaled like the costs."""
-        scale, width = self._scale, len(piece.source)
-        # With no revision left, the cuts for any number are too weak to be worth their rows.
-        chosen = [
-            (i, cuts) for i, (fork, left) in enumerate(rim) if (cuts := self._cuts.get((fork, not left)))
-        ]
-        lengths = [len(places) for places, _ in families]
-        columns = [width + np.array([place for places, _ in families for place in places], dtype=np.int32)]
-        entries, lower = [np.ones(sum(lengths))], [np.array([floor for _, floor in families])]
-        if chosen:
-            counts = [len(cuts.constant) for _, cuts in chosen]
-            sizes = np.repeat([len(cuts.columns) for _, cuts in chosen], counts)
-            ends, row = np.cumsum(sizes), np.repeat(np.arange(len(sizes)), sizes)
-            members = np.concatenate([cuts.repeated_columns for _, cuts in chosen])
-            slopes = np.concatenate([cuts.slopes.ravel() for _, cuts in chosen])
-            own = piece.columns_of(members)
-            fixed = np.bincount(row, np.where(own < 0, slopes * piece.values_of(members), 0))
-            lower.append(np.concatenate([cuts.constant for _, cuts in chosen]) + fixed)
-            used = (own >= 0) & (slopes != 0)
-            ends = np.cumsum(used)[ends - 1]
-            columns.append(np.insert(own[used], ends, width + np.repeat([i for i, _ in chosen], counts)))
-            entries.append(np.insert(-scale * slopes[used], ends, 1.0))
-            lengths += (np.diff(ends, prepend=0) + 1).tolist()
-        return piece.extended(
-            np.full(len(least), 1 / scale),
-            least * scale,
-            (lengths, np.concatenate(columns), np.concatenate(entries), scale * np.concatenate(lower)),
-        )
+    def _cut_rows(self, piece: Piece, rim: Rim) -> NewRows:
+        """With no revision left, the cuts for any number are too weak to be worth their rows."""
+        owner, members, slopes, constant = self._cuts.listed(rim.forks, rim.left == 0)
+        own, values = piece.located(members)
+        lower = constant + np.einsum("cw,cw->c", slopes, values)
+        columns = np.column_stack([own, len(piece.source) + owner])
+        entries = np.column_stack([-self._scale * slopes, np.ones(len(owner))])
+        used = (columns >= 0) & (entries != 0)
+        return used.sum(axis=1), columns[used], entries[used], self._scale * lower
 
     def _piece(
         self, top: int, nodes: Ints, revised: Flags | bool, counts_top: bool = True
@@ -172,9 +135,9 @@ class Floors:
         marks = self._others.copy()
         marks[self._limit], marks[:, path] = revised, True
         counted = counts_top | (self.layout.anchor[nodes] != top)
-        weight = np.append(np.zeros(len(path) - 1), counted)
+        weight = np.concatenate([np.zeros(len(path) - 1), counted])
         point = Point(marks, self._blank)
-        piece = self.layout.piece(np.append(path[:-1], nodes), point, None, weight, self._costs)
+        piece = self.layout.piece(np.concatenate([path[:-1], nodes]), point, None, weight, self._costs)
         return piece, float((self._constant[nodes] + self._noise[nodes])[counted].sum())
 
 

@@ -20,6 +20,8 @@ from krevision.program._milp import Milp, Rows
 from krevision.program._problem import Limit, Problem
 
 _Item = TypeVar("_Item", bound=np.generic)
+# The length of each row, the columns and coefficients of all, and the lower bound of each.
+NewRows = tuple[Ints, Ints, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,38 +47,35 @@ class Piece:
         """From a point of the program to the values of the members."""
         return np.where(self._target >= 0, z[self._target], self._values) if len(z) else self._values
 
-    def extended(self, cost: Floats, lower: Floats, rows: tuple[list[int], Ints, Floats, Floats]) -> Milp:
-        """The LP with more columns and rows, all with lower bounds only. Rows are given by their lengths."""
+    def extended(self, cost: Floats, lower: Floats, blocks: Sequence[NewRows]) -> Milp:
+        """The LP with more columns and rows, all with lower bounds only."""
         offset, own_cost, own_lower, upper, _, (start, column, coefficient, *sides) = self._arrays
-        lengths, new_column, new_coefficient, new_side = rows
-        start = np.append(start, start[-1] + np.cumsum(lengths, dtype=np.int32)).astype(np.int32)
+        lengths, columns, coefficients, floors = zip(*blocks, strict=True)
+        ends, width = start[-1] + np.concatenate(lengths).cumsum(), len(own_cost) + len(cost)
         entries = (
-            np.append(coefficient, new_coefficient),
-            np.append(column, new_column).astype(np.int32),
-            start,
+            np.concatenate([coefficient, *coefficients]),
+            np.concatenate([column, *columns], dtype=np.int32),
+            np.concatenate([start, ends], dtype=np.int32),
         )
-        width = len(own_cost) + len(cost)
         return Milp(
-            np.append(own_cost, cost),
+            np.concatenate([own_cost, cost]),
             offset,
             False,
-            np.append(own_lower, lower),
-            np.append(upper, np.full(len(cost), np.inf)),
+            np.concatenate([own_lower, lower]),
+            np.concatenate([upper, np.full(len(cost), np.inf)]),
             np.zeros(width, dtype=bool),
             Rows(
-                sparse.csr_array(entries, shape=(len(start) - 1, width)),
-                np.append(sides[0], new_side),
-                np.append(sides[1], np.full(len(new_side), np.inf)),
+                sparse.csr_array(entries, shape=(len(entries[2]) - 1, width)),
+                np.concatenate([sides[0], *floors]),
+                np.concatenate([sides[1], np.full(len(ends), np.inf)]),
             ),
         )
 
-    def columns_of(self, members: Ints) -> Ints:
-        """The program's column for each of these, or -1 if it is fixed."""
-        return self._target[np.searchsorted(self.members, members)]
-
-    def values_of(self, members: Ints) -> Floats:
-        """Right for those that are fixed."""
-        return self._values[np.searchsorted(self.members, members)]
+    def located(self, members: Ints) -> tuple[Ints, Floats]:
+        """For each of these, the program's column and 0, or -1 and its value if it is fixed."""
+        places = self.members.searchsorted(members)
+        target = self._target[places]
+        return target, np.where(target < 0, self._values[places], 0.0)
 
     def written(self, z: Floats, x: Floats) -> Floats:
         x = x.copy()
@@ -104,6 +103,7 @@ class Layout:
         self._first_child = np.searchsorted(self.parent[self._by_parent], np.arange(len(tree) + 1))
         self._chain_length = np.bincount(self.anchor, minlength=len(tree))
         self.is_fork, self.probability = tree.forks[tree.order], tree.probability[tree.order]
+        self.n_forks_after = np.bincount(self.anchor[self.parent[self.is_fork]], minlength=len(tree))
 
         column_nodes = tree.position[problem.column_nodes]
         self._order = np.argsort(column_nodes, kind="stable").astype(np.int32)
