@@ -189,6 +189,12 @@ class Layout:
         span = self.columns(top)
         return float(np.einsum("i,i", self.program.cost[span], x[span]))
 
+    def decision(self, limit: int, node: int, x: Floats) -> Floats:
+        """The node's values that are under the limit."""
+        own = slice(*self.first_column[node : node + 2])
+        slots = self.slot[own]
+        return np.asarray(x[own][(slots >= 0) & (self.slot_group[slots] == limit)])
+
     def sorted(self, x: Floats) -> Floats:
         return x[self._order]
 

@@ -27,6 +27,8 @@ class Shaker:
             self.kinds += [self._to_other_stages, self._with_revisions_moved]
         if planning.has_integers:
             self.kinds.append(self._with_entry_changed)
+        if planning.has_integers and len(self.kinds) > 1:
+            self.kinds.append(self._with_roles_swapped)
 
     def _to_other_stages(self, top: int, point: Point) -> Point | None:
         layout = self._layout
@@ -63,6 +65,26 @@ class Shaker:
         changed = self._rebuilt(top, Point(point.marks, x), held)
         # The marks adapt first, or the descent would only undo the change.
         return changed and self._descent.swept(top, changed)
+
+    def _with_roles_swapped(self, top: int, point: Point) -> Point | None:
+        """The plan of `top` adopts what one of its revisers decides, and the forks that kept it revise."""
+        layout, marks = self._layout, point.marks
+        limit, below = int(self._random.integers(len(marks))), layout.subtree(top)[1:]
+        owner = layout.owners(marks)[limit]
+        forks = below[layout.is_fork[below] & (owner[layout.parent[below]] == owner[top])]
+        if not len(revisers := forks[marks[limit, forks] & (layout.forks_below[forks] > 0)]):
+            return None
+        leader = layout.drawn(revisers, self._random)
+        forks = forks[layout.stage[forks] == layout.stage[leader]].tolist()
+        adopted = layout.decision(limit, leader, point.x)
+        keepers = [fork for fork in forks if not marks[limit, fork]]
+        for fork in forks:
+            if fork in keepers or np.array_equal(layout.decision(limit, fork, point.x), adopted):
+                marks = layout.settled(marks, fork, [limit])
+        changed: Point | None = Point(marks, point.x)
+        for fork in keepers:
+            changed = changed and self._rebuilt(fork, changed)
+        return changed and self._planning.afresh(top, changed, layout.program.integer)
 
     def _rebuilt(self, top: int, point: Point, held: Flags | None = None) -> Point | None:
         """A weak LP makes later plans look too cheap, so one plan for the whole subtree comes first."""
