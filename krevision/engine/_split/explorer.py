@@ -23,6 +23,7 @@ from krevision.solvers._job import Job, Outcome
 
 # LPs for each piece: at first, and in all before the search branches.
 _FIRST_SOLVES, _MOST_SOLVES = 2, 16
+_FORKS_AT_ONCE = 2
 
 # A state, and a bound for it.
 Child = tuple[float, State]
@@ -102,13 +103,16 @@ class Explorer:
         side_by_side(lambda part: part.advance(solves, room + part.gain), parts, min(self._search.threads, 2))
 
     def _branch(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> list[Child]:
-        """On the fork that would least like to revise: keeping the plan there ties the pieces together."""
-        bound = optimum.value + sum(part.gain for part in parts)
-        chosen = max(parts, key=lambda part: part.gain_if(REVISED))
-        return [
-            (bound - chosen.gain + chosen.gain_if(side), self.forks.settled(state, chosen.top, side))
-            for side in (REVISED, KEPT)
-        ]
+        """On the forks that would least like to revise: keeping the plan there ties the pieces together.
+
+        Each child but the last has one of them revise, and those before it keep the plan.
+        """
+        bound, children = optimum.value + sum(part.gain for part in parts), []
+        for part in sorted(parts, key=lambda part: -part.gain_if(REVISED))[:_FORKS_AT_ONCE]:
+            bound -= part.gain
+            children.append((bound + part.gain_if(REVISED), self.forks.settled(state, part.top, REVISED)))
+            bound, state = bound + part.gain_if(KEPT), self.forks.settled(state, part.top, KEPT)
+        return [*children, (bound, state)]
 
     def _try_best_cases(self, state: State, optimum: Optimum, parts: list[SubtreeSearch]) -> None:
         guess, decisions = state.copy(), optimum.decisions.copy()
