@@ -60,7 +60,8 @@ def _by_the_rule(search: Search) -> None:
     if _projected.attempt(search):
         return
     with Team(search) as team:
-        if _dynamic.attempt(search, _dynamic.share_of_time(search)):
+        seconds = _dynamic.share_of_time(search)
+        if _dynamic.attempt(search, seconds, lambda: _is_nearly_whole(search, team.unlimited)):
             return
         search.limits = [limit for limit in search.limits if limit.binds]
         may_revise = any(limit.revisions for limit in search.limits)

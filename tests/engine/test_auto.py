@@ -8,8 +8,9 @@ from random_models import RandomModel
 
 import krevision as kr
 from krevision.engine import _dynamic, _formulated
+from krevision.engine._dynamic import budgets
 from krevision.engine._subtrees import team
-from krevision.study._field import field_model
+from krevision.study._field import MODELS, field_model
 
 
 @pytest.fixture
@@ -24,6 +25,14 @@ def nothing_is_small(monkeypatch, without_dp):
 
 def test_a_small_state_comes_first():
     assert field_model("setups", 121).solve(1).method == "dp"
+
+
+@pytest.mark.parametrize(("name", "is_searched"), [("staffing", False), ("setups", True)])
+def test_dear_tables_are_worked_out_only_where_the_lp_is_weak(name, is_searched, monkeypatch):
+    monkeypatch.setattr(budgets, "_DEAR_SECONDS", 0)
+    monkeypatch.setattr(budgets, "_DEAR_SECONDS_PER_NODE", 0)
+    solution = MODELS[name](kr.ScenarioTree.from_branching([3] * 3), 0).solve(1)
+    assert solution.status == "optimal" and (solution.method == "dp") == is_searched
 
 
 @pytest.mark.parametrize(
@@ -53,6 +62,20 @@ def test_floors_prove_an_optimum_with_no_formulation(monkeypatch, without_dp):
     monkeypatch.setattr(_formulated, "with_formulation", lambda *_: pytest.fail("it was formulated"))
     solution = field_model("master_schedule", 121).solve(1)
     assert solution.status == "optimal" and solution.objective == pytest.approx(3626.74, abs=0.01)
+
+
+def test_cuts_without_a_limit_raise_a_weak_bound_before_any_formulation(monkeypatch, without_dp):
+    bounds = []
+
+    def stop(search, _):
+        bounds.append(search.bound)
+        search.clock.stop.set()
+
+    model = field_model("setups", 121)
+    lp, unlimited = model.relaxation(), model.solve(method="dp").objective
+    monkeypatch.setattr(_formulated, "with_formulation", stop)
+    model.solve(1)
+    assert 1.2 * lp < bounds[0] <= unlimited * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("habit", HABITS)

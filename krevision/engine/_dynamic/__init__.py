@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 from krevision.engine._dynamic import builders
@@ -18,16 +19,20 @@ def share_of_time(search: Search) -> float:
     return min(search.clock.seconds_left / 2, 1 + len(search.problem.tree) / 50)
 
 
-def attempt(search: Search, seconds: float) -> bool:
-    """Whether the problem has the structure and was settled in time. If not, `search` keeps any finds."""
+def attempt(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> bool:
+    """Whether the problem has the structure and was settled in time. If not, `search` keeps any finds.
+
+    Where the tables would be dear, `has_tight_lp` is asked, and a yes leaves the problem to other methods.
+    """
     if not search.problem.strategic_columns.any():
         return False
     before, search.method = search.method, "dp"
     with suppress(ObstacleError):
-        _run(search, seconds)
-    if not _is_settled(search):
-        search.method = before
-    return _is_settled(search)
+        _run(search, seconds, has_tight_lp)
+        if _is_settled(search):
+            return True
+    search.method = before
+    return False
 
 
 def by_name(search: Search) -> None:
@@ -37,10 +42,10 @@ def by_name(search: Search) -> None:
         raise obstacle.for_user() from None
 
 
-def _run(search: Search, seconds: float) -> None:
+def _run(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> None:
     needed = builders.seconds_needed(search)
     if needed >= seconds:
-        settle(search, seconds)
+        settle(search, seconds, has_tight_lp)
         return
     if needed > _AT_ONCE:
         # The builder's program is sure to end, but the search is often much quicker.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,6 +19,8 @@ from krevision.solvers._job import Clock
 _SECONDS_WITHOUT_POLICY = 0.1
 # Where another method is waiting, a subtree may take this many times its share of the time.
 _PACE = 2
+# Tables are dear if even the low guess at their time passes both.
+_DEAR_SECONDS, _DEAR_SECONDS_PER_NODE = 0.2, 1e-3
 
 _Want = Literal["cost", "optimum", "rough policy"]
 
@@ -58,7 +60,7 @@ class _Optima:
         self.obstacle = obstacle_of(self.arrays.problem, halt, blamed)
 
 
-def settle(search: Search, seconds: float) -> None:
+def settle(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> None:
     """Raises ObstacleError unless the problem is settled or the time is too short."""
     clock = search.clock.within(seconds)
     groups, budget = _plan_and_budget(search)
@@ -69,8 +71,12 @@ def settle(search: Search, seconds: float) -> None:
     if optima.arrays.is_infeasible:
         search.verdict = "infeasible"
         return
-    if optima.arrays.least_seconds > seconds:
+    least = optima.arrays.least_seconds
+    is_dear = least > max(_DEAR_SECONDS, _DEAR_SECONDS_PER_NODE * len(search.problem.tree))
+    if least > seconds:
         return
+    if is_dear and has_tight_lp():
+        raise ObstacleError("an LP is the quicker way")
     answer = optima.ask(search, clock.within(_SECONDS_WITHOUT_POLICY), budget, "optimum")
     if not answer and _prepare_to_hand_over(search, optima, clock, budget):
         answer = optima.ask(search, clock, budget, "optimum")
