@@ -9,6 +9,7 @@ from plants import HABITS, least, new_search, plant
 from krevision.engine._subtrees.layout import Layout
 from krevision.engine._subtrees.lp import Lp
 from krevision.engine._subtrees.policies import Policies
+from krevision.engine._subtrees.shakes import Shaker
 from krevision.solvers._conditioned import cost_scale
 from krevision.study._field import field_model
 
@@ -54,6 +55,23 @@ def test_each_group_keeps_its_own_budget():
 def test_a_large_plan_is_chosen_on_a_sample_and_still_holds_everywhere():
     search = searched(field_model("setups", 1093), 0, 0)
     assert search.value == pytest.approx(3564.685871)
+
+
+@pytest.mark.parametrize("revisions", [1, 2])
+def test_swapping_roles_gives_policies_in_which_a_reviser_keeps_the_first_plan(revisions):
+    model = field_model("setups", 121)
+    search = new_search(model, revisions)
+    layout = Layout(search.problem, search.limits)
+    policies = Policies(search, layout, Lp("highs", search.clock, 1.0))
+    policies.begin()
+    best, shaker = (
+        policies.best(),
+        Shaker(policies.planning, policies.first_descent, np.random.default_rng(0)),
+    )
+    points = [point for _ in range(8) if (point := shaker.kinds[-1](0, best))]
+    for point in points:
+        assert new_search(model, revisions).offer(layout.unsorted(point.x))
+    assert any((point.marks[0] < best.marks[0])[layout.owners(point.marks)[0] == 0].any() for point in points)
 
 
 def test_a_seed_and_one_thread_repeat_a_run():
