@@ -28,10 +28,10 @@ def test_a_small_state_comes_first():
 
 
 @pytest.mark.parametrize(("name", "is_searched"), [("staffing", False), ("setups", True)])
-def test_dear_tables_are_worked_out_only_where_the_lp_is_weak(name, is_searched, monkeypatch):
-    monkeypatch.setattr(budgets, "_DEAR_SECONDS", 0)
-    monkeypatch.setattr(budgets, "_DEAR_SECONDS_PER_NODE", 0)
-    solution = MODELS[name](kr.ScenarioTree.from_branching([3] * 3), 0).solve(1)
+def test_a_slow_search_goes_on_only_where_the_lp_is_weak(name, is_searched, monkeypatch):
+    monkeypatch.setattr(budgets, "_SECONDS_WITHOUT_POLICY", 0)
+    monkeypatch.setattr(budgets, "_SECONDS_PER_NODE", 0)
+    solution = MODELS[name](kr.ScenarioTree.from_branching([3, 2, 2]), 0).solve(1)
     assert solution.status == "optimal" and (solution.method == "dp") == is_searched
 
 

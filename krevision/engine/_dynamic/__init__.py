@@ -22,7 +22,7 @@ def share_of_time(search: Search) -> float:
 def attempt(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> bool:
     """Whether the problem has the structure and was settled in time. If not, `search` keeps any finds.
 
-    Where the tables would be dear, `has_tight_lp` is asked, and a yes leaves the problem to other methods.
+    If the search is slow even with no limit, `has_tight_lp` is asked. A yes leaves it to other methods.
     """
     if not search.problem.strategic_columns.any():
         return False

@@ -19,8 +19,8 @@ from krevision.solvers._job import Clock
 _SECONDS_WITHOUT_POLICY = 0.1
 # Where another method is waiting, a subtree may take this many times its share of the time.
 _PACE = 2
-# Tables are dear if even the low guess at their time passes both.
-_DEAR_SECONDS, _DEAR_SECONDS_PER_NODE = 0.2, 1e-3
+# With no limit on revisions, the search seldom takes longer for each node where it suits the model.
+_SECONDS_PER_NODE = 1e-3
 
 _Want = Literal["cost", "optimum", "rough policy"]
 
@@ -71,23 +71,24 @@ def settle(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bo
     if optima.arrays.is_infeasible:
         search.verdict = "infeasible"
         return
-    least = optima.arrays.least_seconds
-    is_dear = least > max(_DEAR_SECONDS, _DEAR_SECONDS_PER_NODE * len(search.problem.tree))
-    if least > seconds:
+    if optima.arrays.least_seconds > seconds:
         return
-    if is_dear and has_tight_lp():
-        raise ObstacleError("an LP is the quicker way")
     answer = optima.ask(search, clock.within(_SECONDS_WITHOUT_POLICY), budget, "optimum")
-    if not answer and _prepare_to_hand_over(search, optima, clock, budget):
+    if not answer and _prepare_to_hand_over(search, optima, clock, budget, has_tight_lp):
         answer = optima.ask(search, clock, budget, "optimum")
     if answer:
         _conclude(search, *answer)
 
 
-def _prepare_to_hand_over(search: Search, optima: _Optima, clock: Clock, budget: int) -> bool:
+def _prepare_to_hand_over(
+    search: Search, optima: _Optima, clock: Clock, budget: int, has_tight_lp: Callable[[], bool]
+) -> bool:
     """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
     unlimited = search.problem.tree.most_forks
-    if not (answer := optima.ask(search, clock, unlimited, "cost")):
+    answer = optima.ask(search, clock.within(_SECONDS_PER_NODE * len(search.problem.tree)), unlimited, "cost")
+    if not answer and not clock.expired and has_tight_lp():
+        raise ObstacleError("an LP is the quicker way")
+    if not (answer := answer or optima.ask(search, clock, unlimited, "cost")):
         return False
     search.raise_bound(answer[0])
     for revisions in range(budget + 1 if budget < unlimited else 0):
