@@ -8,6 +8,7 @@ import pytest
 from oracles import METHODS, PLAN_METHODS, SOLVERS, all_policies, fewest_revisions, lopsided_tree, shuffled
 
 import krevision as kr
+from krevision.engine import _solve
 from krevision.errors import OptionError, TooLargeError
 
 THREE_STAGES = [-1, 0, 0, 1, 1, 2, 2]
@@ -34,6 +35,12 @@ def case(name):
         tree = shuffled(random, WITH_ONLY_CHILDREN)
         policies = (random.random((30, len(tree), 2)) < random.random((30, 1, 1))).astype(int)
     return tree, policies, [fewest_revisions(tree, x) for x in policies]
+
+
+@pytest.fixture(autouse=True)
+def no_hunt_for_conflicts(monkeypatch):
+    """Thousands of these solves are infeasible, and only their status counts."""
+    monkeypatch.setattr(_solve, "_why_infeasible", lambda *_: "")
 
 
 def admits(tree, x, revisions, method, solver, **variable):
