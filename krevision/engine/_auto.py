@@ -26,6 +26,8 @@ _MOST_FRACTIONAL = 0.02
 # With less time than this allows, a solver would not get past a formulation's first LP.
 _COLUMNS_PER_SECOND = 2_000
 _MOST_LAYERED_ENTRIES = 100_000
+# On a larger model one round of HiGHS's cuts can take minutes, and nothing interrupts it.
+_MOST_COLUMNS_TO_CUT = 50_000
 _CUTS_ALONE = {
     "mip_max_nodes": 1,
     "mip_heuristic_effort": 0.0,
@@ -93,7 +95,8 @@ def _prove(search: Search, team: Team) -> None:
 
 def _cut_without_limit(search: Search, team: Team, relaxed: Outcome) -> None:
     """HiGHS's cuts close the gap of the model's own integers far sooner without the revision rows."""
-    if not team.is_small and relaxed.x is not None and not _is_nearly_whole(search, relaxed):
+    suits = not team.is_small and search.problem.base.n_columns <= _MOST_COLUMNS_TO_CUT
+    if suits and relaxed.x is not None and not _is_nearly_whole(search, relaxed):
         # The node limit rings the clock that it is given.
         clock = Clock(search.clock.deadline, search.clock.stop)
         job = Job(search.problem.base, clock, search.gap, improved=search.offer)
