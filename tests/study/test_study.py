@@ -250,3 +250,15 @@ def test_the_baselines_agree_with_the_library():
     done = command("targets.py", "separate", "pyomo", "--small", "--seeds", "1")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("speed-up") == 3
+
+
+def test_the_field_command_runs_resumes_and_fails_on_a_bound_that_passes_a_policy(tmp_path):
+    path = tmp_path / "field.csv"
+    arguments = ["--nodes", "121", "--models", "setups", "--results", path]
+    done = command("field.py", *arguments)
+    assert done.returncode == 0, done.stderr
+    assert "2,405.38 (proved" in done.stdout and "2,400.44 (proved" in done.stdout
+    with path.open("a") as file:
+        file.write("setups,121,1,cp+,cp+,time_limit,2000,1900,20,100,[]\n")
+    again = command("field.py", *arguments)
+    assert (again.returncode, again.stdout) == (1, done.stdout) and "passes the policy" in again.stderr
