@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from contextlib import suppress
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class Planning:
         self._search, self.layout, self._lp = search, layout, lp
         self._integer = layout.program.integer
         self.has_integers = bool(self._integer.any())
-        self._effort = 1
+        self._effort, self._whole_tree = 1, threading.Lock()
         self._floors: dict[int, float] = {}  # by fingerprint, what a piece did not get below
 
     @cached_property
@@ -88,7 +89,8 @@ class Planning:
             if held is not None:
                 whole = whole.fixed(layout.unsorted(held), layout.unsorted(point.x)[layout.unsorted(held)])
             job = Job(whole, search.clock, search.gap / 10, threads=threads)
-            with suppress(SolverError):
+            # One at a time, since each takes several times the model's memory.
+            with self._whole_tree, suppress(SolverError):
                 x = solve_restricted(search.helper, search.problem, layout.allowed(point.marks), job).x
                 self._lp.work += whole.n_columns
                 if x is not None and whole.value(x) - whole.offset < cutoff:

@@ -35,7 +35,7 @@ class Policies:
         self._search, self.layout, self.lp = search, layout, lp
         self.planning = Planning(search, layout, lp)
         self.first_descent = Descent(self.planning, self._offer, max(search.threads - 1, 1))
-        self._descent = Descent(self.planning, self._offer)
+        self.later_descent = Descent(self.planning, self._offer)
         self._lock, self._started = threading.Lock(), time.monotonic()
         self._best: Point | None = None
         self._value = math.inf
@@ -63,7 +63,7 @@ class Policies:
         point = Point(layout.settled(marks), layout.blank().x)
         if found := self.planning.afresh(0, point):
             self._offer(found)
-            self._descent.descended(0, found, self._value)
+            self.later_descent.descended(0, found, self._value)
 
     def shakes(self, number: int) -> Iterator[bool]:
         """Endless. Each step shakes a subtree of the best policy, and says whether the search has stalled.
@@ -71,7 +71,7 @@ class Policies:
         Each kind of shake at each depth gets its share of the work, and a real gain is not charged.
         """
         layout, random = self.layout, np.random.default_rng([self._search.seed, number])
-        shaker = Shaker(self.planning, self._descent, random)
+        shaker = Shaker(self.planning, self.later_descent, random)
         forks = np.flatnonzero(layout.is_fork & (layout.forks_below > 1))
         levels = [layout.nodes[:1], *layout.levels(forks)]
         charged = np.zeros((len(levels), len(shaker.kinds)))
@@ -81,7 +81,7 @@ class Policies:
             top, before, value = layout.drawn(levels[depth], random), self.lp.work, self._search.value
             best = self.best()
             if (not best or depth == kind == 0) and (stages := next(self._untried, None)) is not None:
-                self._descend_from(0, self._at_common_stages(stages, self._descent), best)
+                self._descend_from(0, self._at_common_stages(stages, self.later_descent), best)
             elif best:
                 self._descend_from(top, shaker.kinds[kind](top, best), best)
             else:
@@ -104,12 +104,12 @@ class Policies:
         if point is None:
             return
         cutoff = self.planning.cutoff(top, best) if best else math.inf
-        point = self._descent.descended(top, point, cutoff)
+        point = self.later_descent.descended(top, point, cutoff)
         if self.layout.value(top, point.x) < cutoff:
             self._offer(point)
             if top:
                 above = self.layout.owners(point.marks)[:, self.layout.parent[top]]
-                self._descent.descended(int(above.min()) if len(above) else 0, point)
+                self.later_descent.descended(int(above.min()) if len(above) else 0, point)
 
     def _at_common_stages(self, stages: Stages, descent: Descent) -> Point | None:
         planning, blank = self.planning, self.layout.blank()

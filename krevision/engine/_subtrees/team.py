@@ -32,7 +32,7 @@ _HEAD_START, _COLUMNS_PER_SECOND = 1.0, 10_000
 # The seconds that a thread lends to the bound, for each that it spends on policies.
 _LENT, _LENT_AFTER_A_STALL = 1.5, 6
 _MOST_NARROW_LINKS = 12
-_MOST_ENTRIES_FOR_FLOORS = 1_000_000
+_MOST_ENTRIES_FOR_FLOORS = _MOST_ENTRIES_FOR_TWO_SEARCHES = 1_000_000
 # Past this ratio, an LP that stays loaded cannot see the small costs.
 _WIDEST_COST_RATIO = 1e7
 # A pass of the bounds has this many times the work of the last, if that closed this share of the gap.
@@ -104,11 +104,16 @@ class Team:
 
     def join_in(self) -> None:
         """Look for policies on the caller's thread too, until the search is over."""
+        search = self._search
         if policies := self._policies():
-            policies.first_descent.threads = self._search.threads
-            while self._workers and not self._descended.wait(0.05) and not self._search.is_over:
-                pass
-            for _ in policies.shakes(self._search.threads):
+            policies.first_descent.threads = search.threads
+            # A second search on a very large model would double the memory, so it only lends its core.
+            lends = search.problem.base.matrix.nnz > _MOST_ENTRIES_FOR_TWO_SEARCHES
+            if lends:
+                policies.later_descent.threads = search.threads
+            while self._workers and (lends or not self._descended.is_set()) and not search.is_over:
+                time.sleep(0.02)
+            for _ in policies.shakes(search.threads):
                 pass
 
     @cached_property
