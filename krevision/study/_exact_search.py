@@ -54,14 +54,13 @@ _FOUR = "setups", "facilities", "unit_commitment", "expansion"
 _LADDER = [[3] * threes + [2] * twos for threes in range(2, 7) for twos in (2, 1, 0) if threes + twos > 3]
 _LARGEST_FOR_CP = {"setups": 202, "facilities": 94, "unit_commitment": 94, "expansion": 121}
 _CP_SECONDS = 60
-_HEADING = "model            nodes  K method  outcome        objective   wall s    CPU s    MiB  target"
+_HEADING = "model            nodes  K method  outcome        objective  seconds    MiB  target"
 
 
 @dataclass(frozen=True)
 class _Timing:
     solution: Solution
-    wall: float
-    cpu: float
+    seconds: float
     mebibytes: float
 
     def line(self, name: str, target: str) -> str:
@@ -70,15 +69,14 @@ class _Timing:
         objective = math.nan if solution.objective is None else solution.objective
         return (
             f"{name:<16}{len(solution.tree):>6}{solution.revisions!s:>3} {solution.method:<8}{outcome:<10}"
-            f"{objective:>14.4f}{self.wall:>9.3f}{self.cpu:>9.3f}{self.mebibytes:>7.0f}  {target}"
+            f"{objective:>14.4f}{self.seconds:>9.3f}{self.mebibytes:>7.0f}  {target}"
         )
 
 
 def _timed(model: Model, revisions: int, seconds: float, **options: Any) -> _Timing:
-    """The limit is on processor time, so that other work on the machine changes no outcome."""
-    peak, wall, cpu = watch_memory(), time.perf_counter(), time.process_time()
-    solution = model.solve(revisions, callback=lambda _: time.process_time() - cpu > seconds, **options)
-    return _Timing(solution, time.perf_counter() - wall, time.process_time() - cpu, peak() or math.nan)
+    peak, started = watch_memory(), time.perf_counter()
+    solution = model.solve(revisions, time_limit=seconds, progress=False, **options)
+    return _Timing(solution, time.perf_counter() - started, peak() or math.nan)
 
 
 def _each_budget(name: str, build: Callable[[], Model], seconds: float, target: str) -> Iterator[str]:
@@ -122,7 +120,7 @@ def _against_cp(seed: int, climb: bool = False) -> Iterator[str]:
             is_finished = theirs.solution.status == "optimal"
             yield theirs.line(name, "")
             yield ours.line(
-                name, f"100 times faster: {'' if is_finished else 'over '}{theirs.cpu / ours.cpu:,.0f}"
+                name, f"100 times faster: {'' if is_finished else 'over '}{theirs.seconds / ours.seconds:,.0f}"
             )
             if not is_finished:
                 break
