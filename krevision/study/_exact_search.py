@@ -119,9 +119,8 @@ def _against_cp(seed: int, climb: bool = False) -> Iterator[str]:
             theirs = _timed(_MODELS[name](tree, seed), 1, _CP_SECONDS, method="cp+", solver="highs", gap=1e-4)
             is_finished = theirs.solution.status == "optimal"
             yield theirs.line(name, "")
-            yield ours.line(
-                name, f"100 times faster: {'' if is_finished else 'over '}{theirs.seconds / ours.seconds:,.0f}"
-            )
+            ratio = f"{'' if is_finished else 'over '}{theirs.seconds / ours.seconds:,.0f}"
+            yield ours.line(name, f"100 times faster: {ratio}")
             if not is_finished:
                 break
 
