@@ -12,11 +12,13 @@ from krevision.engine._dynamic.obstacles import ObstacleError
 from krevision.engine._search import Search
 
 _AT_ONCE = 0.05  # seconds
+# Most of it, since a search that falls behind its pace hands over long before.
+_SHARE_OF_LIMIT = 0.8
 
 
 def share_of_time(search: Search) -> float:
     """What "auto" gives the method. Where the search ends at all, its time is about linear in the nodes."""
-    return min(search.clock.seconds_left / 2, 1 + len(search.problem.tree) / 50)
+    return min(_SHARE_OF_LIMIT * search.clock.seconds_left, 1 + len(search.problem.tree) / 50)
 
 
 def attempt(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> bool:
@@ -24,7 +26,7 @@ def attempt(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = b
 
     If the search is slow even with no limit, `has_tight_lp` is asked. A yes leaves it to other methods.
     """
-    if not search.problem.strategic_columns.any():
+    if not (search.problem.strategic_columns.any() and search.problem.base.integer.any()):
         return False
     before, search.method = search.method, "dp"
     with suppress(ObstacleError):
