@@ -24,7 +24,8 @@ class Worker:
         self._done = threading.Event()
         self._error: BaseException | None = None
         try:
-            threading.Thread(target=self._run, args=(work,), name="krevision").start()
+            self._thread = threading.Thread(target=self._run, args=(work,), name="krevision")
+            self._thread.start()
         except RuntimeError as error:
             raise MemoryError(f"there is no room for a solver thread: {error}") from None
 
@@ -32,8 +33,12 @@ class Worker:
         """Whether the work has ended. If it failed, its exception is raised here."""
         ended = self._done.wait(seconds)
         if ended and self._error:
-            error, self._error = self._error, None
-            raise error
+            # The thread and the error must not outlive the call: both hold the memory of the failed work.
+            self._thread.join()
+            try:
+                raise self._error
+            finally:
+                self._error = None
         return ended
 
     def _run(self, work: Callable[[], object]) -> None:

@@ -1,8 +1,11 @@
 """The plain threads on which solves run."""
 
+import contextlib
+import gc
 import subprocess
 import sys
 import threading
+import weakref
 
 import pytest
 
@@ -77,3 +80,20 @@ def test_a_solve_works_after_the_main_thread_has_ended():
         [sys.executable, "-c", OUTLIVING], capture_output=True, text=True, timeout=120, check=False
     )
     assert child.stdout == "optimal\n", child.stderr
+
+
+def test_failed_work_frees_its_memory_without_the_cycle_collector():
+    held = []
+
+    def work():
+        large = threading.Event()
+        held.append(weakref.ref(large))
+        raise MemoryError
+
+    gc.disable()
+    try:
+        with contextlib.suppress(MemoryError):
+            Worker(work).wait(None)
+        assert held[0]() is None
+    finally:
+        gc.enable()
