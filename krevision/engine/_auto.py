@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -99,8 +98,13 @@ def _cut_without_limit(search: Search, team: Team, relaxed: Outcome) -> None:
     if suits and relaxed.x is not None and not _is_nearly_whole(search, relaxed):
         # The node limit rings the clock that it is given.
         clock = Clock(search.clock.deadline, search.clock.stop)
-        job = Job(search.problem.base, clock, search.gap, improved=search.offer)
-        job = replace(job, progress=lambda bound, _: search.raise_bound(bound))
+        job = Job(
+            search.problem.base,
+            clock,
+            search.gap,
+            improved=search.offer,
+            progress=lambda bound, _: search.raise_bound(bound),
+        )
         search.raise_bound(run(Solver("highs", _CUTS_ALONE), job).bound)
 
 

@@ -23,11 +23,12 @@ class Shaker:
     def __init__(self, planning: Planning, descent: Descent, random: np.random.Generator) -> None:
         self._planning, self._layout, self._descent, self._random = planning, planning.layout, descent, random
         self.kinds: list[Callable[[int, Point], Point | None]] = []
-        if any(limit.revisions for limit in self._layout.limits):
+        may_revise = any(limit.revisions for limit in self._layout.limits)
+        if may_revise:
             self.kinds += [self._to_other_stages, self._with_revisions_moved]
         if planning.has_integers:
             self.kinds.append(self._with_entry_changed)
-        if planning.has_integers and len(self.kinds) > 1:
+        if planning.has_integers and may_revise:
             self.kinds.append(self._with_roles_swapped)
 
     def _to_other_stages(self, top: int, point: Point) -> Point | None:
