@@ -5,6 +5,7 @@ import sys as _sys
 import typing as _typing
 
 from krevision import errors, io, problems, solvers
+from krevision.analysis._comparison import RuleComparison, compare_rule
 from krevision.analysis._frontier import frontier
 from krevision.analysis._points import Frontier, FrontierInterrupted, FrontierPoint
 from krevision.errors import Interrupted
@@ -36,10 +37,12 @@ __all__ = [
     "Progress",
     "Report",
     "RevisionRows",
+    "RuleComparison",
     "ScenarioTree",
     "Solution",
     "Subtree",
     "Variable",
+    "compare_rule",
     "errors",
     "frontier",
     "io",

@@ -56,5 +56,16 @@ class Interrupted(KeyboardInterrupt):
         return "the solve was interrupted; the best solution so far is this exception's .solution"
 
 
+class Unfinished(KeyboardInterrupt):
+    """Ctrl-C ended a series of solves. `result` is what the call returns, for the part that was done."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "the work was interrupted; the part that was done is this exception's .result"
+
+
 class DataWarning(UserWarning):
     """Input was repaired, or may not mean what the user had in mind."""

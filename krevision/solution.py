@@ -15,7 +15,7 @@ from krevision._support.quantiles import quantile
 from krevision._support.text_tables import number
 from krevision.errors import ModelError, NoPolicyError
 from krevision.policy import Policy
-from krevision.policy._policy import revision_summary
+from krevision.policy._policy import plans_of, revision_summary
 from krevision.tree import ScenarioTree
 
 Status: TypeAlias = Literal["optimal", "time_limit", "infeasible", "unbounded", "interrupted"]
@@ -109,6 +109,11 @@ class Solution:
         return _relative_gap(self.objective, self.bound)
 
     @property
+    def revision_cost(self) -> float:
+        """The expected cost of the revisions. `objective` includes it: as a loss, when maximising."""
+        return float(sum(plans_of(policy).revision_cost for policy in self.policies.values()))
+
+    @property
     def names(self) -> tuple[str, ...]:
         """The variables that can be looked up."""
         return tuple(self._values)
@@ -153,6 +158,7 @@ class Solution:
         facts = {
             "status": f"{self.status}. {self.message}" if self.message else self.status,
             "objective": "" if self.objective is None else number(self.objective, 10),
+            "of which revisions": number(self.revision_cost, 10) if self.revision_cost else "",
             "bound": number(self.bound, 10) if math.isfinite(self.bound) else "",
             "gap": f"{self.gap:.2%}" if math.isfinite(self.gap) else "",
             "revision limit": "" if limit is None else str(limit),

@@ -14,6 +14,7 @@
 
 #include "core/program.h"
 #include "core/slots.h"
+#include "core/terms.h"
 
 enum { KR_MAX_HELD = 20, KR_ANY_LENGTH = -1 };
 
@@ -34,6 +35,12 @@ const void *kr_input(kr_call *call, PyObject *object, const char *name, int type
 /* Numbers with no NaN among them, which GLPK would call optimal. */
 const double *kr_input_numbers(kr_call *call, PyObject *object, const char *name, npy_intp length,
                                bool finite);
+
+/* NULL for None. The flags are copied, so that no other thread can change them between two passes. */
+const unsigned char *kr_input_marks(kr_call *call, PyObject *object, const char *name, npy_intp length);
+
+/* None, or the three arrays in the order of the struct's fields. */
+kr_terms kr_input_terms(kr_call *call, PyObject *object, const kr_tree *tree, npy_intp n_slots);
 
 /* A tuple of five arrays, in the order of the struct's fields. */
 kr_sparse_rows kr_input_rows(kr_call *call, PyObject *tuple, npy_intp n_columns);

@@ -163,3 +163,26 @@ kr_program kr_input_program(kr_call *call, PyObject *columns[4], PyObject *rows,
     program.n_columns = (int32_t)n;
     return program;
 }
+
+const unsigned char *kr_input_marks(kr_call *call, PyObject *object, const char *name, npy_intp length)
+{
+    const unsigned char *given =
+        object == Py_None ? NULL : kr_input(call, object, name, NPY_BOOL, length, NULL);
+    PyObject *copy = given ? kr_copy(call, NPY_BOOL, given, length) : NULL;
+    return copy ? PyArray_DATA((PyArrayObject *)copy) : NULL;
+}
+
+kr_terms kr_input_terms(kr_call *call, PyObject *object, const kr_tree *tree, npy_intp n_slots)
+{
+    kr_terms terms = {0};
+    if (object == Py_None ||
+        !kr_require(call, PyTuple_Check(object) && PyTuple_Size(object) == 3, "terms must be three arrays"))
+        return terms;
+    terms.sites = kr_input_marks(call, PyTuple_GetItem(object, 0), "sites", tree->n);
+    terms.charge = kr_input_numbers(call, PyTuple_GetItem(object, 1), "charge", tree->n, true);
+    const double *given = kr_input(call, PyTuple_GetItem(object, 2), "given", NPY_DOUBLE, n_slots, NULL);
+    PyObject *copy = kr_copy(call, NPY_DOUBLE, given, n_slots);
+    terms.given = copy ? PyArray_DATA((PyArrayObject *)copy) : NULL;
+    kr_require(call, terms.sites != NULL, "terms need sites");
+    return terms;
+}

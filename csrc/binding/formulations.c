@@ -59,9 +59,10 @@ static PyObject *plan_rows(PyObject *Py_UNUSED(module), PyObject *arguments)
     const char *name = NULL;
     kr_limit limit = {0};
     kr_rows rows = {0};
-    PyObject *slots = NULL, *x = NULL, *lower = NULL, *upper = NULL;
-    if (!PyArg_ParseTuple(arguments, "sO&iOOOOiiO&", &name, kr_as_tree, &limit.tree, &limit.revisions, &slots,
-                          &x, &lower, &upper, &rows.first_column, &rows.max_entries, kr_as_stop, &rows.stop))
+    PyObject *slots = NULL, *x = NULL, *lower = NULL, *upper = NULL, *terms = Py_None;
+    if (!PyArg_ParseTuple(arguments, "sO&iOOOOiiO&|O", &name, kr_as_tree, &limit.tree, &limit.revisions,
+                          &slots, &x, &lower, &upper, &rows.first_column, &rows.max_entries, kr_as_stop,
+                          &rows.stop, &terms))
         return NULL;
     const kr_tree *tree = limit.tree;
     kr_plan_formulation *build = find(name).plan;
@@ -74,6 +75,8 @@ static PyObject *plan_rows(PyObject *Py_UNUSED(module), PyObject *arguments)
     limit.x = kr_input(&call, x, "x", NPY_INT32, n_decisions, NULL);
     limit.lower = kr_input(&call, lower, "lower", NPY_DOUBLE, n_slots, NULL);
     limit.upper = kr_input(&call, upper, "upper", NPY_DOUBLE, n_slots, NULL);
+    limit.terms = kr_input_terms(&call, terms, tree, n_slots);
+    kr_require(&call, terms == Py_None || build == kr_counted, "this formulation takes no terms");
     kr_require_range(&call, limit.x, n_decisions, 0, rows.first_column, "x");
 
     npy_intp n_counters = (npy_intp)tree->n * (build == kr_layered ? limit.revisions : 1);

@@ -24,15 +24,6 @@ static PyObject *min_revisions(PyObject *Py_UNUSED(module), PyObject *arguments)
     return KR_RETURN(&call, "i", revisions);
 }
 
-static const unsigned char *input_allowed(kr_call *call, const kr_tree *tree, PyObject *allowed)
-{
-    /* Copied, so that another thread cannot change it between two passes. */
-    const unsigned char *given =
-        allowed == Py_None ? NULL : kr_input(call, allowed, "allowed", NPY_BOOL, tree->n, NULL);
-    PyObject *copy = given ? kr_copy(call, NPY_BOOL, given, tree->n) : NULL;
-    return copy ? PyArray_DATA((PyArrayObject *)copy) : NULL;
-}
-
 static PyObject *return_plans(kr_call *call, const kr_tree *tree, kr_plans plans)
 {
     PyObject *revised = kr_copy(call, NPY_BOOL, plans.revised, tree->n);
@@ -44,18 +35,19 @@ static PyObject *return_plans(kr_call *call, const kr_tree *tree, kr_plans plans
 static PyObject *steadiest_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
-    PyObject *x = NULL, *probability_argument = NULL, *allowed_argument = NULL;
+    PyObject *x = NULL, *probability_argument = NULL, *allowed_argument = NULL, *fits_argument = Py_None;
     int budget = 0;
-    if (!PyArg_ParseTuple(arguments, "O&OOOi", kr_as_tree, &tree, &x, &probability_argument,
-                          &allowed_argument, &budget))
+    if (!PyArg_ParseTuple(arguments, "O&OOOi|O", kr_as_tree, &tree, &x, &probability_argument,
+                          &allowed_argument, &budget, &fits_argument))
         return NULL;
     kr_call call = {0};
     kr_policy policy = input_policy(&call, tree, x);
     const double *probability =
         kr_input(&call, probability_argument, "probability", NPY_DOUBLE, tree->n, NULL);
-    const unsigned char *allowed = input_allowed(&call, tree, allowed_argument);
+    const unsigned char *allowed = kr_input_marks(&call, allowed_argument, "allowed", tree->n);
+    const unsigned char *fits = kr_input_marks(&call, fits_argument, "fits", tree->n);
     kr_plans plans = {0};
-    KR_RUN(&call, kr_steadiest_plans(&call.arena, tree, policy, probability, allowed, budget, &plans));
+    KR_RUN(&call, kr_steadiest_plans(&call.arena, tree, policy, probability, allowed, fits, budget, &plans));
     return return_plans(&call, tree, plans);
 }
 
@@ -70,7 +62,7 @@ static PyObject *format1_plans(PyObject *Py_UNUSED(module), PyObject *arguments)
     kr_policy policy = input_policy(&call, tree, x);
     const double *probability =
         kr_input(&call, probability_argument, "probability", NPY_DOUBLE, tree->n, NULL);
-    const unsigned char *allowed = input_allowed(&call, tree, allowed_argument);
+    const unsigned char *allowed = kr_input_marks(&call, allowed_argument, "allowed", tree->n);
     kr_plans plans = {0};
     KR_RUN(&call, kr_format1_plans(&call.arena, tree, policy, probability, allowed, &plans));
     return return_plans(&call, tree, plans);

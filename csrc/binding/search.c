@@ -21,10 +21,11 @@ static const int32_t *input_firsts(kr_call *call, PyObject *object, const kr_tre
 static PyObject *layout_new(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords))
 {
     PyObject *columns[4], *tree = NULL, *rows = NULL, *first_column = NULL, *first_row = NULL, *slot = NULL,
-                          *group = NULL;
+                          *group = NULL, *given = Py_None;
     kr_layout layout = {0};
-    if (!PyArg_ParseTuple(arguments, "OOOOOOOOOOi", &tree, &columns[0], &columns[1], &columns[2], &columns[3],
-                          &rows, &first_column, &first_row, &slot, &group, &layout.n_groups) ||
+    if (!PyArg_ParseTuple(arguments, "OOOOOOOOOOi|O", &tree, &columns[0], &columns[1], &columns[2],
+                          &columns[3], &rows, &first_column, &first_row, &slot, &group, &layout.n_groups,
+                          &given) ||
         !kr_as_tree(tree, &layout.tree))
         return NULL;
     layout_object *self = (layout_object *)type->tp_alloc(type, 0);
@@ -41,6 +42,8 @@ static PyObject *layout_new(PyTypeObject *type, PyObject *arguments, PyObject *P
     kr_require(call, layout.n_groups >= 0 && n_slots < INT32_MAX, "too few groups, or too many slots");
     kr_require_range(call, layout.slot, layout.program.n_columns, -1, n_slots, "slot");
     kr_require_range(call, layout.group, n_slots, 0, layout.n_groups, "group");
+    if (given != Py_None)
+        layout.given = kr_input(call, given, "given", NPY_DOUBLE, n_slots, NULL);
     layout.n_slots = (int32_t)n_slots;
     bool nested = false;
     KR_RUN(call, kr_layout_finish(&call->arena, &layout, &nested));
@@ -156,18 +159,21 @@ PyTypeObject kr_layout_type = {
 static PyObject *settle_marks(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
-    PyObject *given = NULL;
+    PyObject *given = NULL, *is_site = NULL, *spare = NULL;
     int budget = 0, top = 0, shift = 0;
-    if (!PyArg_ParseTuple(arguments, "O&Oiip", kr_as_tree, &tree, &given, &budget, &top, &shift))
+    if (!PyArg_ParseTuple(arguments, "O&OOOiip", kr_as_tree, &tree, &is_site, &spare, &given, &budget, &top,
+                          &shift))
         return NULL;
     kr_call call = {0};
     kr_require(&call, top >= 0 && top < tree->n && budget >= 0, "top or budget is out of range");
+    kr_sites sites = {kr_input(&call, is_site, "sites", NPY_BOOL, tree->n, NULL), NULL};
+    sites.spare = kr_input(&call, spare, "spare", NPY_INT32, tree->n, NULL);
     const unsigned char *old = kr_input(&call, given, "marks", NPY_BOOL, tree->n, NULL);
     PyObject *result = kr_copy(&call, NPY_BOOL, old, tree->n);
     if (!call.failed) {
         unsigned char *marks = PyArray_DATA((PyArrayObject *)result);
-        kr_error error = shift ? kr_shift_marks(&call.arena, tree, top, marks) : KR_OK;
-        kr_check(&call, error ? error : kr_settle_marks(&call.arena, tree, budget, top, marks));
+        kr_error error = shift ? kr_shift_marks(&call.arena, tree, sites, top, marks) : KR_OK;
+        kr_check(&call, error ? error : kr_settle_marks(&call.arena, tree, sites, budget, top, marks));
     }
     return KR_RETURN(&call, "O", result);
 }

@@ -45,7 +45,7 @@ typedef struct {
 typedef struct {
     const kr_tree *tree;
     const double *probability;
-    const unsigned char *allowed;
+    const unsigned char *allowed, *fits;
     bool unlimited;
     kr_trie trie;
     node_state *nodes;
@@ -101,7 +101,7 @@ static kr_node joint_demand(const planner *p, kr_node above, kr_node own)
 }
 
 /* Savings only grow, so a prefix's best course can be kept up as nodes are added. */
-static void load(planner *p, kr_node first, kr_node end)
+static void load(planner *p, kr_node first, kr_node end, const unsigned char *fits)
 {
     for (kr_node u = first; u < end; u++) {
         node_state *node = p->nodes + u;
@@ -112,6 +112,8 @@ static void load(planner *p, kr_node first, kr_node end)
         }
     }
     for (kr_node u = end - 1; u >= first; u--) {
+        if (fits && !fits[u])
+            continue;
         course candidate = best_through(p, u);
         cell *before = cell_of(p, p->tree->parent[u]);
         if (is_better(p->tree, candidate, before->onward))
@@ -124,12 +126,13 @@ static course best_plan(planner *p, kr_node v)
 {
     kr_node tallest = v + 1, end = v + p->tree->size[v], reach = p->nodes[v].reach;
     p->nodes[v].demand = reach;
-    if (tallest < end && p->loaded == tallest && reach == v && p->nodes[tallest].reach == tallest) {
-        load(p, tallest, tallest + 1);
-        load(p, tallest + p->tree->size[tallest], end);
+    const unsigned char *fits = v == 0 ? p->fits : NULL;
+    if (!fits && tallest < end && p->loaded == tallest && reach == v && p->nodes[tallest].reach == tallest) {
+        load(p, tallest, tallest + 1, NULL);
+        load(p, tallest + p->tree->size[tallest], end, NULL);
     } else {
         p->round++;
-        load(p, tallest, end);
+        load(p, tallest, end, fits);
     }
     p->loaded = v;
     return best_through(p, reach);
@@ -157,6 +160,12 @@ static void price_revising(const planner *p, kr_node v, double all_depart)
     node->departed = all_depart + node->by_keeping.revisions;
 }
 
+/* A revision for each fork is enough, and one more to leave a plan that was given. */
+static int32_t most_needed(const planner *p, kr_node v)
+{
+    return p->tree->forks_below[v] + (v == 0 && p->fits);
+}
+
 static void plan_node(planner *p, kr_node v, int32_t budget)
 {
     node_state *node = p->nodes + v;
@@ -176,7 +185,7 @@ static void plan_node(planner *p, kr_node v, int32_t budget)
     /* A node that revises has one revision fewer, and that is the budget of the pass before. */
     if (!p->unlimited)
         price_revising(p, v, all_depart);
-    if (children_can && budget <= p->tree->forks_below[v])
+    if (children_can && budget <= most_needed(p, v) && (v > 0 || !p->fits || p->fits[node->reach]))
         choose(p, v, budget, all_depart);
     if (p->unlimited)
         price_revising(p, v, all_depart);
@@ -193,10 +202,10 @@ static void find_reaches(planner *p)
     }
 }
 
-/* One pass for each budget from 0 on. A revision for each fork is always enough. */
+/* One pass for each budget from 0 on. */
 static kr_error choose_all(kr_arena *arena, planner *p, int32_t most)
 {
-    for (int32_t budget = 0; budget <= p->tree->forks_below[0]; budget++) {
+    for (int32_t budget = 0; budget <= most_needed(p, 0); budget++) {
         int64_t before = p->n_choices;
         p->choices = kr_resize(arena, p->choices, (size_t)(before + p->tree->n), sizeof(choice));
         if (arena->failed)
@@ -226,6 +235,8 @@ static kr_error publish(kr_arena *arena, const planner *p, kr_plans *plans)
                         .start = KR_NEW(arena, int64_t, tree->n)};
     if (arena->failed)
         return KR_NO_MEMORY;
+    if (!p->nodes[0].affordable)
+        return KR_OK;
     in_force[0] = p->choices[p->nodes[0].latest];
     plans->n_sources = tree->n_stages;
     for (kr_node v = 1; v < tree->n; v++) {
@@ -252,9 +263,11 @@ static kr_error publish(kr_arena *arena, const planner *p, kr_plans *plans)
 }
 
 kr_error kr_steadiest_plans(kr_arena *arena, const kr_tree *tree, kr_policy policy, const double *probability,
-                            const unsigned char *allowed, int32_t budget, kr_plans *plans)
+                            const unsigned char *allowed, const unsigned char *fits, int32_t budget,
+                            kr_plans *plans)
 {
-    planner p = {.tree = tree, .probability = probability, .allowed = allowed, .unlimited = budget < 0};
+    planner p = {
+        .tree = tree, .probability = probability, .allowed = allowed, .fits = fits, .unlimited = budget < 0};
     kr_error error = kr_trie_build(arena, tree, policy, &p.trie);
     if (error)
         return error;

@@ -256,8 +256,7 @@ static void describe(kr_model *model, kr_node v)
     }
     kr_kind *kind = model->kinds[draft.number];
     kr_unit *unit = &model->units[v];
-    *unit = (kr_unit){kind,           tree->stage[v],     tree->forks_below[v], .parts = p.parts,
-                      .n_merged = -1, .floor = {NAN, NAN}};
+    *unit = (kr_unit){kind, tree->stage[v], .parts = p.parts, .n_merged = -1, .floor = {NAN, NAN}};
     unit->known = KR_KEEP(work, kr_map, p.n);
     unit->cost = KR_KEEP(work, double, kind->n_settled);
     for (int32_t i = 0; i < kind->n_settled; i++) {
@@ -268,6 +267,23 @@ static void describe(kr_model *model, kr_node v)
         if (kind->inputs[i].is_check)
             widen_check(&kind->inputs[i], p.parts[i].rows, is_new);
     kr_spend(work, 1000 + 100 * (int64_t)(roles.width + roles.lines->n_rows));
+}
+
+/* Under terms, no budget is as good as a free plan at every node. */
+static void count_revisions(kr_model *model)
+{
+    const kr_tree *tree = model->source.tree;
+    kr_terms terms = model->source.terms;
+    for (kr_node v = tree->n - 1; v >= 0; v--) {
+        kr_unit *unit = &model->units[v];
+        bool is_site = kr_is_site(tree, terms, v);
+        unit->charge = !is_site ? INFINITY : terms.charge ? terms.charge[v] : 0;
+        unit->unbound = terms.sites ? KR_MOST_STAGES + 1 : unit->useful;
+        if (v > 0) {
+            kr_unit *parent = &model->units[tree->parent[v]];
+            parent->useful = kr_max(parent->useful, unit->useful + is_site);
+        }
+    }
 }
 
 void kr_describe_nodes(kr_model *model)
@@ -285,4 +301,5 @@ void kr_describe_nodes(kr_model *model)
             children[model->units[v].n_children++] = &model->units[child];
         children += model->units[v].n_children;
     }
+    count_revisions(model);
 }

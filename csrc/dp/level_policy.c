@@ -12,8 +12,7 @@ static void price_plan(kr_model *model, kr_node top, const int32_t *plan, kr_ste
         kr_step *s = &steps[visited[count++] = v];
         kr_unit *unit = &model->units[v];
         s->state = v > top ? steps[tree->parent[v]].passage.next : s->state;
-        s->revising =
-            k && v > top && tree->anchor[v] == v ? kr_fresh_curve(model, k - 1, unit, s->state) : kr_nowhere;
+        s->revising = v > top ? kr_revising_curve(model, k, unit, s->state) : kr_nowhere;
         s->may_keep = kr_find_passage(model, unit, s->state, plan[unit->stage], &s->passage);
         s->below = kr_zero;
     }
@@ -75,6 +74,27 @@ static void find_ranges(kr_model *model)
     model->levels = levels;
 }
 
+/* The root keeps a given plan, or revises it if that is cheaper. */
+static double plan_root(kr_model *model, kr_question question, kr_step *root, int32_t *plan)
+{
+    kr_unit *unit = model->units;
+    int32_t n_stages = model->source.tree->n_stages;
+    root->fresh_with = question.revisions;
+    root->keeps_given = kr_has_given_plan(model, question.revisions);
+    double keeping = kr_plan_at_level(model, unit, *root, question.is_rough, plan);
+    if (!root->keeps_given || question.revisions == 0 || unit->charge == INFINITY)
+        return keeping;
+    kr_step fresh = {.fresh_with = question.revisions - 1};
+    int32_t *other = KR_ZEROS(&model->work, int32_t, n_stages);
+    double revising = unit->charge + kr_plan_at_level(model, unit, fresh, question.is_rough, other);
+    if (keeping <= revising)
+        return keeping;
+    *root = fresh;
+    for (int32_t t = 0; t < n_stages; t++)
+        plan[t] = other[t];
+    return revising;
+}
+
 double kr_search_levels(kr_model *model, kr_question question)
 {
     kr_work *work = &model->work;
@@ -84,8 +104,7 @@ double kr_search_levels(kr_model *model, kr_question question)
         find_ranges(model);
     kr_step *steps = KR_ZEROS(work, kr_step, x ? tree->n : 1);
     int32_t *plan = KR_ZEROS(work, int32_t, tree->n_stages);
-    steps[0].fresh_with = question.revisions;
-    double value = kr_plan_at_level(model, model->units, steps[0], question.is_rough, plan);
+    double value = plan_root(model, question, steps, plan);
     for (kr_node v = 0; x && value < INFINITY && v < tree->n; v++) {
         if (steps[v].fresh_with < 0)
             continue;

@@ -24,7 +24,7 @@ typedef struct {
     kr_curve best;
     kr_knots *room;
     int32_t *trial, *plan; /* by stage, if the plan is wanted */
-    bool is_rough;
+    bool is_rough, keeps_given;
 } quest;
 
 /* What an option does to one keeper. */
@@ -53,7 +53,7 @@ static kr_curve remember(kr_work *work, kr_unit *unit, int32_t state, int32_t ta
 
 kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 {
-    int32_t tag = 2 * kr_min(k, unit->forks) + 1;
+    int32_t tag = 2 * kr_usable(k, unit) + 1;
     const kr_value *known = kr_get(&unit->values, state, tag);
     if (known)
         return *(kr_curve *)known->pointer;
@@ -74,6 +74,14 @@ kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state
     return best;
 }
 
+kr_curve kr_revising_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
+{
+    if (k <= 0 || unit->charge == INFINITY)
+        return kr_nowhere;
+    kr_curve fresh = kr_fresh_curve(model, k - 1, unit, state);
+    return unit->charge > 0 ? kr_transformed(&model->work, fresh, 1, 0, unit->charge) : fresh;
+}
+
 static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, outcome *results)
 {
     kr_work *work = &q->model->work;
@@ -87,7 +95,7 @@ static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, o
         kr_pile mark = work->scratch;
         if (node->chosen || kr_find_passage(q->model, node->unit, node->state, option, &passage)) {
             /* The root's own curve would be searched at every level, to be used at one. */
-            int32_t k = q->is_rough || node->unit->stage == 0 ? node->unit->forks : q->revisions;
+            int32_t k = q->is_rough || node->unit->stage == 0 ? node->unit->unbound : q->revisions;
             kr_curve below = node->chosen ? own->total : later(q->model, k, node->unit, passage.next);
             own->open |= !node->chosen && node->unit->n_children > 0;
             keeping = kr_pass_back(work, &passage, below, node->entering);
@@ -108,10 +116,8 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
     kr_range range = nodes[parent].leaving;
     for (int32_t i = 0; i < unit->n_children; i++) {
         kr_unit *child = unit->children[i];
-        kr_curve revising = kr_nowhere;
-        if (q->revisions && unit->n_children > 1)
-            revising =
-                kr_within(&q->model->work, kr_fresh_curve(q->model, q->revisions - 1, child, state), range);
+        kr_curve revising =
+            kr_within(&q->model->work, kr_revising_curve(q->model, q->revisions, child, state), range);
         nodes[n++] = (keeper){child, state, parent, .entering = range, .paid = kr_zero, .revising = revising};
     }
     return n;
@@ -179,6 +185,8 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
     q->model->prefixes++;
     candidate *candidates = KR_SCRATCH(work, candidate, n_options);
     for (int32_t option = 0; option < n_options; option++) {
+        if (q->keeps_given && !kr_is_as_given(q->model, any, option))
+            continue;
         kr_pile mark = work->scratch;
         outcome *results = KR_SCRATCH(work, outcome, n);
         kr_curve bound = fold(q, nodes, n, option, results);
@@ -211,7 +219,7 @@ static keeper top_keeper(kr_work *work, kr_range range)
 /* The least cost below the node under a fresh plan, by the level at which it is left. */
 static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 {
-    k = kr_min(k, unit->forks);
+    k = kr_usable(k, unit);
     if (unit->n_children <= 1)
         return unit->n_children ? kr_fresh_curve(model, k, unit->children[0], state) : kr_zero;
     const kr_value *known = kr_get(&unit->values, state, 2 * k);
@@ -219,8 +227,8 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         return *(kr_curve *)known->pointer;
     kr_work *work = &model->work;
     kr_pile mark = work->scratch;
-    quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false};
-    if (k == unit->forks) {
+    quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false, false};
+    if (k == unit->unbound) {
         for (int32_t i = 0; i < unit->n_children; i++)
             q.best = kr_sum(work, q.best, kr_fresh_curve(model, k, unit->children[i], state));
     } else {
@@ -270,13 +278,14 @@ static double step_down(kr_model *model, int32_t k, kr_unit *unit, kr_step *s, i
 double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_rough, int32_t *plan)
 {
     kr_work *work = &model->work;
-    quest q = {model,   kr_min(s.fresh_with, unit->forks), kr_nowhere, model->levels->best, NULL, plan,
-               is_rough};
+    quest q = {
+        model,        kr_usable(s.fresh_with, unit), kr_nowhere, model->levels->best, NULL, plan, is_rough,
+        s.keeps_given};
     q.trial = KR_ZEROS(work, int32_t, model->source.tree->n_stages);
     const kr_unit *top = unit;
     double cost = 0;
-    for (; unit->n_children == 1; unit = unit->children[0]) {
-        cost += step_down(model, is_rough ? unit->forks : q.revisions, unit, &s, &q.trial[unit->stage]);
+    for (; unit->n_children == 1 && !s.keeps_given; unit = unit->children[0]) {
+        cost += step_down(model, is_rough ? unit->unbound : q.revisions, unit, &s, &q.trial[unit->stage]);
         if (cost == INFINITY)
             return cost;
         if (!isfinite(cost))

@@ -19,7 +19,7 @@ typedef struct kr_levels {
 typedef struct {
     int32_t state;
     int32_t fresh_with; /* the revisions left if it makes a plan, or -1 */
-    bool may_keep;
+    bool may_keep, keeps_given;
     double level;
     kr_passage passage;
     kr_curve below, keeping, revising;
@@ -27,6 +27,9 @@ typedef struct {
 
 /* The least cost of the node and all below it under a fresh plan, by the level at which it is entered. */
 kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
+
+/* The same if the node revises, which takes one of the k. */
+kr_curve kr_revising_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 
 /* The best fresh plan at one level, and its cost. The plan is -1 where every node has revised. */
 double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_rough, int32_t *plan);

@@ -11,6 +11,7 @@
 
 #include "core/program.h"
 #include "core/slots.h"
+#include "core/terms.h"
 #include "dp/simplex.h"
 
 /* The searches recurse once for each stage, with under 1 KiB of stack. */
@@ -25,6 +26,7 @@ typedef struct {
     const double *cost, *lower, *upper;    /* the bounds of planned columns are ignored */
     const unsigned char *integer;
     kr_sparse_rows rows;
+    kr_terms terms;    /* a given entry is a whole number within its slot's bounds */
     bool least_values; /* whether links may be settled by keeping columns as low as the rows allow */
 } kr_source;
 
@@ -105,9 +107,12 @@ typedef struct {
 /* A node, or nodes of one stage and kind that are in one state as long as none revises. */
 typedef struct kr_unit {
     kr_kind *kind;
-    int32_t stage, forks;
-    double *cost;  /* by settled column */
-    kr_map *known; /* by part: its cost for each load */
+    int32_t stage;
+    int32_t unbound; /* the budget that stands for a fresh plan at every node, for free */
+    int32_t useful;  /* the most revisions that a path below can make */
+    double charge;   /* for revising here; infinite where that is not allowed */
+    double *cost;    /* by settled column */
+    kr_map *known;   /* by part: its cost for each load */
     kr_part *parts;
     struct kr_unit **members, **children, **merged;
     int32_t n_members, n_children, n_merged; /* n_merged is -1 until it is needed */

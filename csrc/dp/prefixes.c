@@ -21,6 +21,7 @@ typedef struct {
     bool is_rough;
     bool takes_first; /* of the plans that beat `best` */
     bool has_plan;
+    bool keeps_given;
 } quest;
 
 /* Add, for every option, what a keeper at the stage being chosen costs at least. */
@@ -64,7 +65,8 @@ static int32_t bound_options(quest *q, const keeper *nodes, int32_t n, int32_t n
         }
     }
     for (int32_t option = 0; option < n_options; option++)
-        if (kr_beats(sums[option], q->best))
+        if (kr_beats(sums[option], q->best) &&
+            (!q->keeps_given || kr_is_as_given(q->model, nodes[n - 1].unit, option)))
             candidates[count++] = (kr_candidate){sums[option], option, KR_AT_HAND};
     work->scratch = mark;
     return count;
@@ -168,7 +170,7 @@ static double weigh_excess(quest *q, const keeper *nodes, int32_t n, int32_t opt
                            outcome *results)
 {
     double weight = 0, most = penalise(nodes, n, 0, results);
-    if (option == leader ||
+    if (option == leader || q->keeps_given ||
         !compare_with(q, nodes, n, rival_of(nodes[n - 1].unit->kind, option, leader), results))
         return 0;
     for (int trial = 1; trial <= 64 && results[0].total + most < q->best; trial *= 2) {
@@ -189,14 +191,14 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
 {
     int32_t count = 0;
     kr_unit **children = kr_children_of(q->model, q->revisions, unit, &count);
-    if (count == 1 && parent > 0) {
+    if (count == 1 && parent > 0 && (!q->revisions || children[0]->charge == INFINITY)) {
         nodes[parent].unit = children[0];
         nodes[parent].state = state;
         return n;
     }
     nodes[parent].unit = NULL;
     for (int32_t i = 0; i < count; i++) {
-        double revising = q->revisions ? kr_fresh(q->model, q->revisions - 1, children[i], state) : INFINITY;
+        double revising = kr_revising(q->model, q->revisions, children[i], state);
         nodes[n++] = (keeper){children[i], state, parent, nodes[parent].depth + 1, 0, revising, 0};
     }
     return n;
@@ -283,16 +285,34 @@ static void descend(quest *q, const keeper *nodes, int32_t n)
     }
 }
 
-double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_rough,
-                         int32_t *plan)
+static quest new_quest(kr_model *model, int32_t k, bool is_rough, int32_t *plan)
 {
-    kr_pile mark = model->work.scratch;
-    quest q = {model, k, INFINITY, NULL, plan, is_rough, is_rough, false};
-    int32_t count = 0, n_stages = model->source.tree->n_stages;
+    quest q = {model, k, INFINITY, .plan = plan, .is_rough = is_rough, .takes_first = is_rough};
+    int32_t n_stages = model->source.tree->n_stages;
     if (plan)
         q.trial = KR_SCRATCH(&model->work, int32_t, n_stages);
     for (int32_t t = 0; plan && t < n_stages; t++)
         q.trial[t] = -1;
+    return q;
+}
+
+double kr_keep_given_plan(kr_model *model, int32_t k, bool is_rough, int32_t *plan)
+{
+    kr_pile mark = model->work.scratch;
+    quest q = new_quest(model, kr_usable(k, model->units), is_rough, plan);
+    keeper nodes[] = {{.revising = INFINITY}, {model->units, KR_NO_STATE, .depth = 1, .revising = INFINITY}};
+    q.keeps_given = true;
+    descend(&q, nodes, 2);
+    model->work.scratch = mark;
+    return q.best;
+}
+
+double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_rough,
+                         int32_t *plan)
+{
+    kr_pile mark = model->work.scratch;
+    quest q = new_quest(model, k, is_rough, plan);
+    int32_t count = 0;
     kr_children_of(model, k, unit, &count);
     keeper *nodes = KR_SCRATCH(&model->work, keeper, count + 1);
     nodes[0] = (keeper){.revising = INFINITY};

@@ -38,6 +38,30 @@ double kr_keep_pace(kr_model *model, const kr_unit *unit)
     return before;
 }
 
+bool kr_has_given_plan(const kr_model *model, int32_t revisions)
+{
+    const kr_source *source = &model->source;
+    if (!source->terms.given || revisions >= model->units->unbound)
+        return false;
+    for (int32_t s = 0; s < source->slots.of_stage[source->tree->n_stages]; s++)
+        if (!isnan(source->terms.given[s]))
+            return true;
+    return false;
+}
+
+bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option)
+{
+    const double *given = model->source.terms.given + model->source.slots.of_stage[unit->stage];
+    for (int32_t i = 0; i < unit->kind->n_planned; i++) {
+        const kr_settled *column = &unit->kind->settled[i];
+        int32_t count = (int32_t)(column->upper - column->lower) + 1;
+        if (!isnan(given[i]) && given[i] != column->lower + option % count)
+            return false;
+        option /= count;
+    }
+    return true;
+}
+
 kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance time, double *value)
 {
     kr_work *work = &model->work;

@@ -31,6 +31,17 @@ double kr_keep_pace(kr_model *model, const kr_unit *unit);
 double kr_search_states(kr_model *model, kr_question question);
 double kr_search_levels(kr_model *model, kr_question question);
 
+static inline int32_t kr_usable(int32_t k, const kr_unit *unit)
+{
+    return k >= unit->unbound ? unit->unbound : kr_min(k, unit->useful);
+}
+
+/* Whether a plan was given that the root cannot change for free. A budget with no bound ignores it. */
+bool kr_has_given_plan(const kr_model *model, int32_t revisions);
+
+/* Whether an option agrees with the given plan. */
+bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option);
+
 /* Whether a is less than b by more than rounding. */
 static inline bool kr_beats(double a, double b)
 {

@@ -10,10 +10,10 @@ double kr_bound_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state, 
     if (known)
         return known->number;
     if (how == KR_AT_HAND) {
-        known = k && k < unit->forks ? kr_get(&unit->values, state, 2 * unit->forks) : NULL;
+        known = k && k < unit->unbound ? kr_get(&unit->values, state, 2 * unit->unbound) : NULL;
         return known ? known->number : kr_floor_below(model, unit, k > 0);
     }
-    return kr_later(model, how == KR_UNLIMITED && k ? unit->forks : k, unit, state);
+    return kr_later(model, how == KR_UNLIMITED && k ? unit->unbound : k, unit, state);
 }
 
 /* Cheap moves come first, so that no state is visited that the best move would have ruled out. */
@@ -33,7 +33,7 @@ static double try_other_moves(kr_model *model, int32_t k, kr_unit *unit, const k
         heap[0] = heap[--count];
         kr_sift(heap, count, 0);
         double cost = costs[i] + kr_bound_later(model, k, unit, moves->next[i], KR_UNLIMITED);
-        if (cost < best && k > 0 && k < unit->forks)
+        if (cost < best && k > 0 && k < unit->unbound)
             cost = costs[i] + kr_later(model, k, unit, moves->next[i]);
         if (cost < best) {
             best = cost;
@@ -56,8 +56,8 @@ static double choose(kr_model *model, int32_t k, kr_unit *unit, int32_t state, i
             best = costs[i];
             *chosen = i;
         }
-    if (*chosen >= 0 && !moves->one_next && k > 0 && k < unit->forks)
-        choose(model, unit->forks, unit, state, chosen); /* a better first guess */
+    if (*chosen >= 0 && !moves->one_next && k > 0 && k < unit->unbound)
+        choose(model, unit->unbound, unit, state, chosen); /* a better first guess */
     if (*chosen >= 0)
         best = costs[*chosen] + kr_later(model, k, unit, moves->next[*chosen]);
     if (*chosen >= 0 && !moves->one_next)
@@ -77,6 +77,11 @@ double kr_fresh(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
     return value;
 }
 
+double kr_revising(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
+{
+    return k > 0 && unit->charge < INFINITY ? unit->charge + kr_fresh(model, k - 1, unit, state) : INFINITY;
+}
+
 double kr_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 {
     if (kr_is_leaf(model, unit))
@@ -88,7 +93,7 @@ double kr_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
     int32_t count = 0, move = 0;
     kr_unit **children = kr_children_of(model, k, unit, &count);
     double value = 0;
-    if (count == 1 || (k > 0 && k == unit->forks))
+    if (count == 1 || (k > 0 && k == unit->unbound))
         for (int32_t i = 0; i < count && value < INFINITY; i++)
             value += choose(model, k, children[i], state, &move);
     else
@@ -111,7 +116,7 @@ static bool find_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, 
         k = kr_usable(k, unit);
         kr_unit **children = kr_children_of(model, k, unit, &count);
         if (count != 1)
-            return count == 0 || (k > 0 && k == unit->forks) ||
+            return count == 0 || (k > 0 && k == unit->unbound) ||
                    kr_branch_on_plan(model, k, unit, state, is_rough, plan) < INFINITY;
         unit = children[0];
     }
@@ -135,8 +140,7 @@ static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_ro
         kr_unit *unit = &model->units[v];
         step *s = &steps[visited[count++] = v];
         const kr_moves *moves = kr_moves_from(model, unit->kind, s->state);
-        s->revising =
-            k && v > top && tree->anchor[v] == v ? kr_fresh(model, k - 1, unit, s->state) : INFINITY;
+        s->revising = v > top ? kr_revising(model, k, unit, s->state) : INFINITY;
         s->move = kr_find_move(moves, plan[unit->stage]);
         s->cost = INFINITY;
         if (s->move >= 0)
@@ -155,28 +159,45 @@ static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_ro
     }
 }
 
+/* Find the root's plan and its revisions left. Returns the least cost, or a bound if the search is rough. */
+static double plan_root(kr_model *model, kr_question question, int32_t *left, int32_t *plan)
+{
+    kr_unit *root = model->units;
+    int32_t k = *left = question.revisions;
+    double charge = 0;
+    if (kr_has_given_plan(model, k)) {
+        double keeping = kr_keep_given_plan(model, k, question.is_rough, plan);
+        if (keeping <= kr_revising(model, k, root, KR_NO_STATE))
+            return keeping;
+        *left = k - 1;
+        charge = root->charge;
+    }
+    if (plan && !find_plan(model, *left, root, KR_NO_STATE, question.is_rough, plan))
+        return INFINITY;
+    return charge + kr_fresh(model, kr_assumed(*left, plan && question.is_rough), root, KR_NO_STATE);
+}
+
 double kr_search_states(kr_model *model, kr_question question)
 {
     const kr_tree *tree = model->source.tree;
-    if (!question.x)
-        return kr_fresh(model, question.revisions, model->units, KR_NO_STATE);
+    int32_t left = 0, *plan = question.x ? KR_SCRATCH(&model->work, int32_t, tree->n_stages + 1) : NULL;
+    double value = plan_root(model, question, &left, plan);
+    if (!plan || value == INFINITY)
+        return value;
     step *steps = KR_ZEROS(&model->work, step, tree->n);
     kr_node *visited = KR_SCRATCH(&model->work, kr_node, tree->n);
-    int32_t *plan = KR_SCRATCH(&model->work, int32_t, tree->n_stages + 1);
-    steps[0].fresh_with = question.revisions;
+    steps[0].fresh_with = left;
     /* A revision rewrites its subtree, marks included, before the loop gets there. */
     for (kr_node v = 0; v < tree->n; v++) {
         step *s = &steps[v];
-        bool is_rough = question.is_rough && v == 0;
-        if (s->fresh_with >= 0 && find_plan(model, s->fresh_with, &model->units[v], s->state, is_rough, plan))
-            follow(model, v, plan, is_rough, steps, visited);
-        else if (v == 0)
-            return INFINITY;
+        if (v == 0 ||
+            (s->fresh_with >= 0 && find_plan(model, s->fresh_with, &model->units[v], s->state, false, plan)))
+            follow(model, v, plan, question.is_rough && v == 0, steps, visited);
         else if (s->fresh_with >= 0)
             s->move = -1;
         if (s->move < 0)
             kr_give_up(&model->work, KR_PART_TOO_HARD, -1);
         kr_write_move(model, v, s->state, s->move, NULL, question.x);
     }
-    return question.is_rough ? steps[0].cost : kr_fresh(model, question.revisions, model->units, KR_NO_STATE);
+    return question.is_rough ? steps[0].cost + (left < question.revisions ? model->units->charge : 0) : value;
 }

@@ -20,14 +20,15 @@ double kr_bound_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state, 
 /* The same with the unit's own cost, for the state in which it is entered. */
 double kr_fresh(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 
+/* The same if the unit revises, which takes one of the k. */
+double kr_revising(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
+
+/* The least cost of all, if the root keeps the given plan. */
+double kr_keep_given_plan(kr_model *model, int32_t k, bool is_rough, int32_t *plan);
+
 /* kr_later for a unit with several children and too few revisions for all. `plan` is by stage, or NULL. */
 double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_rough,
                          int32_t *plan);
-
-static inline int32_t kr_usable(int32_t k, const kr_unit *unit)
-{
-    return kr_min(k, unit->forks);
-}
 
 /* The revisions that bounds assume. Merged nodes have no values for any but 0. */
 static inline int32_t kr_assumed(int32_t k, bool is_rough)

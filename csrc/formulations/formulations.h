@@ -5,6 +5,7 @@
 
 #include "core/rows.h"
 #include "core/slots.h"
+#include "core/terms.h"
 
 typedef struct {
     const kr_tree *tree;
@@ -12,6 +13,7 @@ typedef struct {
     kr_slots slots;
     const kr_col *x;             /* per node and slot */
     const double *lower, *upper; /* per slot, finite */
+    kr_terms terms;              /* for the counted form alone, which leaves the charges to its caller */
 } kr_limit;
 
 /* The plan family. `counters` arrives filled with KR_ZERO and receives each node's integer columns:

@@ -60,5 +60,8 @@ void kr_outer_entries(const kr_layout *layout, const unsigned char *marks, const
                     entries[layout->slot[j]] = x[j];
             v++;
         }
+        for (int32_t s = 0; layout->given && !marks[owner] && s < layout->n_slots; s++)
+            if (layout->group[s] == g && !isnan(layout->given[s]))
+                entries[s] = layout->given[s];
     }
 }

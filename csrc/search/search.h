@@ -5,15 +5,21 @@
 #include "core/program.h"
 #include "core/tree.h"
 
-/* Marks say which nodes revise. They are settled if only forks have one, no path has more than `budget`, and
- * no path saves a revision that it has no fork left to use. Drops the deepest marks, and adds what is free.
- */
-kr_error kr_settle_marks(kr_arena *arena, const kr_tree *tree, int32_t budget, kr_node top,
+/* Where one group may revise. A root that is a site revises a plan that was given. */
+typedef struct {
+    const unsigned char *is_site;
+    const int32_t *spare; /* by node: a site with more revisions left than this might as well use one */
+} kr_sites;
+
+/* Marks say which nodes revise. They are settled if only sites have one, no path has more than `budget`, and
+ * none is spare. Drops the deepest marks, and adds what is free. */
+kr_error kr_settle_marks(kr_arena *arena, const kr_tree *tree, kr_sites sites, int32_t budget, kr_node top,
                          unsigned char *marks);
 
-/* A marked fork hands its revision to the next unmarked fork on each path below it. Any other takes the next
+/* A marked site hands its revision to the next unmarked site on each path below it. Any other takes the next
  * revision from each path. The marks may need settling afterwards. */
-kr_error kr_shift_marks(kr_arena *arena, const kr_tree *tree, kr_node fork, unsigned char *marks);
+kr_error kr_shift_marks(kr_arena *arena, const kr_tree *tree, kr_sites sites, kr_node site,
+                        unsigned char *marks);
 
 /* A program sorted by node. A row belongs to a node, and holds only columns of that node and its ancestors.
  * Columns with the same slot, at nodes with the same last mark of the slot's group, are one plan entry. */
@@ -24,6 +30,7 @@ typedef struct {
     const int32_t *first_column, *first_row; /* by node, and one past the last */
     const int32_t *slot;                     /* by column; -1 if it is under no limit */
     const int32_t *group;                    /* by slot */
+    const double *given; /* NULL, or by slot: the root's entry unless it is marked, or NaN */
     int32_t *column_stage;
 } kr_layout;
 
@@ -57,7 +64,8 @@ bool kr_is_region(const kr_tree *tree, const kr_node *nodes, int32_t n_nodes, kr
 
 kr_error kr_assemble(kr_arena *arena, const kr_layout *layout, const kr_region *region, kr_piece *piece);
 
-/* By slot, the entries of the plans in force at `top` that a node outside its subtree uses; else NaN. */
+/* By slot, the entries of the plans in force at `top` that are given, or that a node outside its subtree
+ * uses; else NaN. */
 void kr_outer_entries(const kr_layout *layout, const unsigned char *marks, const double *x, kr_node top,
                       double *entries);
 

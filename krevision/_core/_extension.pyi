@@ -13,6 +13,8 @@ _Flags: TypeAlias = NDArray[np.bool_]
 _Rows: TypeAlias = tuple[_Ints, _Ints, _Floats, _Floats, _Floats]
 # column lower, upper, integer; the rows as above; the counters of a plan formulation
 _Block: TypeAlias = tuple[_Floats, _Floats, _Flags, _Ints, _Ints, _Floats, _Floats, _Floats, Any]
+# sites, charge, given: see csrc/core/terms.h
+_Terms: TypeAlias = tuple[_Flags, _Floats, _Floats]
 # revised, start, source
 _Plans: TypeAlias = tuple[_Flags, NDArray[np.int64], _Ints]
 
@@ -50,6 +52,7 @@ class PlanSearch:
         rows: _Rows,
         least_values: bool,
         most_bytes: float,
+        terms: _Terms | None = None,
         /,
     ) -> PlanSearch: ...
     def solve(
@@ -74,6 +77,7 @@ class Layout:
         slot: _Ints,
         group: _Ints,
         n_groups: int,
+        given: _Floats | None = None,
         /,
     ) -> Layout: ...
     def assemble(
@@ -94,12 +98,20 @@ class Layout:
 
     def outer_entries(self, marks: _Flags, x: _Floats, top: int, /) -> _Floats: ...
 
-def settle_marks(tree: Tree, marks: _Flags, budget: int, top: int, shift: bool, /) -> _Flags:
-    """Settled under `top`. With `shift`, that fork first hands its revision down, or takes one from below."""
+def settle_marks(
+    tree: Tree, sites: _Flags, spare: _Ints, marks: _Flags, budget: int, top: int, shift: bool, /
+) -> _Flags:
+    """Settled under `top`. With `shift`, that site first hands its revision down, or takes one from below."""
 
 def min_revisions(tree: Tree, x: _Floats, /) -> int: ...
 def steadiest_plans(
-    tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, budget: int, /
+    tree: Tree,
+    x: _Floats,
+    probability: _Floats,
+    allowed: _Flags | None,
+    budget: int,
+    fits: _Flags | None = None,
+    /,
 ) -> _Plans: ...
 def format1_plans(tree: Tree, x: _Floats, probability: _Floats, allowed: _Flags | None, /) -> _Plans: ...
 def separate(
@@ -116,6 +128,7 @@ def plan_rows(
     first_column: int,
     max_entries: int,
     stop: Stop,
+    terms: _Terms | None = None,
     /,
 ) -> _Block: ...
 def subtree_rows(

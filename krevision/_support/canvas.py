@@ -20,6 +20,7 @@ REVISED = "#d55e00"
 INK = "#222222"
 GREY = "#8a8a8a"
 FAINT = "#cccccc"
+LINES = (BLUE, REVISED, "#009e73", "#cc79a7", "#e69f00", INK)
 
 
 def matplotlib(module: str) -> Any:

@@ -19,19 +19,20 @@ from krevision.analysis._points import (
     cost,
     cost_bound,
 )
+from krevision.analysis._tasks import POLL_SECONDS, as_executor
 from krevision.engine._requests import limited
 from krevision.engine._settings import Settings, as_settings
 from krevision.engine._solve import Groundwork, solve
 from krevision.engine._watch import Watch
-from krevision.errors import ArgumentTypeError, Interrupted, ModelError
+from krevision.errors import Interrupted, ModelError
 from krevision.model import Model
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
+from krevision.model._rules import Plan, ReviewStages, RevisionCost
 from krevision.program._problem import Problem
 from krevision.solution import Progress, Solution, _numbers_of
 
 _ROUNDING = 1e-9
-_POLL_SECONDS = 0.5
 
 
 class _Run(NamedTuple):
@@ -55,6 +56,9 @@ def frontier(
     *,
     max_revisions: int | None = None,
     partially_adaptive: bool = True,
+    review_stages: ReviewStages = None,
+    revision_cost: RevisionCost = None,
+    plan: Plan = None,
     solver: str = "auto",
     time_limit: float | None = None,
     gap: float = 1e-6,
@@ -66,7 +70,7 @@ def frontier(
 ) -> Frontier:
     """Solve with no limit, then for K = 0, 1, ... until the limit stops binding or K is `max_revisions`.
 
-    The options of `Model.solve` apply to each solve, and K to each group of strategic variables.
+    The rules and options of `Model.solve` apply to each solve, and K to each group of strategic variables.
     `partially_adaptive` also finds the best K common stages, to compare with. An `executor` runs the solves
     side by side. Ctrl-C raises `FrontierInterrupted`, which holds the points found so far.
     """
@@ -76,18 +80,14 @@ def frontier(
             "the model has no strategic variable, so it has no plan to revise. Pass strategic=True to "
             "add_variables, or call mark_strategic."
         )
-    if executor is not None and not isinstance(executor, Executor):
-        raise ArgumentTypeError(
-            f"executor must be a concurrent.futures.Executor, not {executor!r:.60}. For a Dask client, give "
-            "client.get_executor()."
-        )
-    most = draft.tree.most_forks
+    executor, problem = as_executor(executor), freeze(draft, review_stages, revision_cost, plan)
+    most = max(group.most_revisions for group in problem.groups)
     if max_revisions is not None:
         most = min(most, as_count(max_revisions, "max_revisions"))
     seconds = None if time_limit is None else as_amount(time_limit, "time_limit")
     settings = partial(as_settings, solver, solver_options, gap, threads, seed)
     line = progress_line(progress, "the best policies", "frontier")
-    sweep = _Sweep(settings().gap, partial(_solve_run, freeze(draft), settings, seconds), executor, line)
+    sweep = _Sweep(settings().gap, partial(_solve_run, problem, settings, seconds), executor, line)
     try:
         sweep.climb(most, bool(partially_adaptive))
     except KeyboardInterrupt:
@@ -177,7 +177,7 @@ class _Sweep:
         return self.found[run]
 
     def _wait_for(self, run: _Run) -> Solution:
-        while self._line and not wait([self._futures[run]], _POLL_SECONDS).done:
+        while self._line and not wait([self._futures[run]], POLL_SECONDS).done:
             ended = sum(future.done() for future in self._futures.values())
             self._show(run, f"waiting, {ended} of {len(self._futures)} solves done")
         return self._futures[run].result()

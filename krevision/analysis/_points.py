@@ -185,7 +185,7 @@ class Frontier:
             expected = _expected_revisions(run)
             return [
                 name,
-                _objective_cell(run),
+                objective_cell(run),
                 text_tables.number(run.bound) if math.isfinite(run.bound) else "",
                 *([f"{run.gap:.2%}" if math.isfinite(run.gap) else "", *loss] if unproved else loss[:1]),
                 *(adaptive if self._has_adaptive else ()),
@@ -197,7 +197,7 @@ class Frontier:
         for point in self.points:
             run, rival = point.solution, point.adaptive
             versus = (
-                ["", ""] if rival is None else [_objective_cell(rival), _ratio_cell(point.value, run, rival)]
+                ["", ""] if rival is None else [objective_cell(rival), _ratio_cell(point.value, run, rival)]
             )
             loss = [_ratio_cell(point.loss, run, self.unlimited), self._range_cell(point)]
             rows.append(line(str(point.revisions), run, loss, versus))
@@ -265,7 +265,7 @@ def _mark(*runs: Solution) -> str:
     return "*" if any(run.status in _UNFINISHED for run in runs) else ""
 
 
-def _objective_cell(run: Solution) -> str:
+def objective_cell(run: Solution) -> str:
     if run.objective is None:
         return "none found*" if _mark(run) else run.status
     return text_tables.number(run.objective) + _mark(run)

@@ -13,7 +13,8 @@ import numpy as np
 from krevision._support.arguments import Floats
 from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import RevisionNodes, Search
-from krevision.program._formulations import formulate
+from krevision.program._common_stages import at_common_stages
+from krevision.program._groups import Group
 from krevision.solvers import _leakproof
 from krevision.solvers._job import Job
 from krevision.tree._topology import Topology
@@ -26,23 +27,28 @@ def at_stages(tree: Topology, groups: Iterable[str], stages: Iterable[int]) -> R
     return dict.fromkeys(groups, np.isin(tree.stage, list(stages)))
 
 
-def branching_stages(tree: Topology) -> list[int]:
+def useful_stages(group: Group) -> list[int]:
     """Any other stage knows no more than the one before it, which is then the better place to revise."""
-    return np.unique(tree.stage[tree.forks]).tolist()  # type: ignore[no-any-return]
+    return np.unique(group.tree.stage[group.sites]).tolist()  # type: ignore[no-any-return]
 
 
 def with_best_stages(search: Search) -> None:
-    tree, stages = search.problem.tree, branching_stages(search.problem.tree)
-    counts = [min(limit.revisions, len(stages)) for limit in search.limits]
-    if math.prod(math.comb(len(stages), count) for count in counts) > _MOST_TO_ENUMERATE:
+    tree, names = search.problem.tree, [limit.group.name for limit in search.limits]
+    options = [(useful_stages(limit.group), limit.revisions) for limit in search.limits]
+    options = [(stages, min(count, len(stages))) for stages, count in options]
+    are_few = math.prod(math.comb(len(stages), count) for stages, count in options) <= _MOST_TO_ENUMERATE
+    if are_few:
+        choices = itertools.product(*itertools.starmap(itertools.combinations, options))
+        _enumerate(
+            search,
+            [
+                {name: np.isin(tree.stage, each) for name, each in zip(names, choice, strict=True)}
+                for choice in choices
+            ],
+        )
+    # At a price, a node of a chosen stage may do better not to revise.
+    if not search.is_over and (not are_few or any(limit.group.price for limit in search.limits)):
         _choose_in_one_program(search)
-        return
-    names = [limit.group.name for limit in search.limits]
-    choices: list[RevisionNodes] = [
-        {name: np.isin(tree.stage, chosen) for name, chosen in zip(names, choice, strict=True)}
-        for choice in itertools.product(*(itertools.combinations(stages, count) for count in counts))
-    ]
-    _enumerate(search, choices)
 
 
 def _enumerate(search: Search, choices: list[RevisionNodes]) -> None:
@@ -68,7 +74,7 @@ def _enumerate(search: Search, choices: list[RevisionNodes]) -> None:
 
 
 def _choose_in_one_program(search: Search) -> None:
-    formulation = formulate(search.problem.base, search.limits, "stagewise", search.clock.stop)
+    formulation = at_common_stages(search.problem.base, search.limits, search.clock.stop)
 
     def allowed(x: Floats) -> RevisionNodes:
         return {

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from krevision.engine import _dynamic, _formulated, _projected, _restricted
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
@@ -14,7 +12,8 @@ from krevision.engine._subtrees.rounding import fractional
 from krevision.engine._subtrees.team import Team
 from krevision.errors import OptionError
 from krevision.program._formulations import is_binary
-from krevision.program._problem import Limit, Problem
+from krevision.program._groups import Limit
+from krevision.program._problem import Problem
 from krevision.solvers._conditioned import run
 from krevision.solvers._job import Clock, Job, Outcome, Solver
 from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
@@ -40,7 +39,7 @@ _CUTS_ALONE = {
 def choose_formulation(problem: Problem, limits: Sequence[Limit]) -> str:
     """The layered form is tighter on binaries, but that pays only where the model has few rows of its own."""
     light = problem.base.n_rows < len(problem.tree) and all(
-        is_binary(limit.group, problem.base) for limit in limits
+        limit.group.terms is None and is_binary(limit.group, problem.base) for limit in limits
     )
     entries = sum(
         limit.group.columns.size * (min(limit.revisions, problem.tree.most_forks) + 1) for limit in limits
@@ -65,14 +64,15 @@ def _by_the_rule(search: Search) -> None:
         if _dynamic.attempt(search, seconds, lambda: _is_nearly_whole(search, team.unlimited)):
             return
         search.limits = [limit for limit in search.limits if limit.binds]
-        may_revise = any(limit.revisions for limit in search.limits)
-        search.method = choose_formulation(search.problem, search.limits) if may_revise else "direct"
+        allowed = {
+            limit.group.name: nodes for limit in search.limits if (nodes := limit.revising) is not None
+        }
+        has_choice = len(allowed) < len(search.limits)
+        search.method = choose_formulation(search.problem, search.limits) if has_choice else "direct"
         team.start()
-        if may_revise:
+        if has_choice:
             _prove(search, team)
         else:
-            nowhere = np.zeros(len(search.problem.tree), dtype=bool)
-            allowed = {limit.group.name: nowhere for limit in search.limits}
             _restricted.with_revision_nodes(search, allowed, shown=False)
 
 
@@ -83,6 +83,7 @@ def _prove(search: Search, team: Team) -> None:
         with_split_search(search, team)
         return
     team.wait_for_first_descent()
+    _bound_by_sites(search)
     if search.method == "counted" and not search.is_over:
         team.raise_floors()
         _cut_without_limit(search, team, relaxed)
@@ -90,6 +91,14 @@ def _prove(search: Search, team: Team) -> None:
         team.join_in()
     if not search.is_over:
         _formulated.with_formulation(search, search.method)
+
+
+def _bound_by_sites(search: Search) -> None:
+    """The LP with no limit knows nothing of review stages, or of a plan that cannot be revised at once."""
+    sites = {limit.group.name: limit.group.sites for limit in search.limits if limit.group.terms}
+    if any((search.problem.tree.forks & ~each).any() for each in sites.values()) and not search.is_over:
+        job = Job(search.problem.base.relaxed(), search.clock, search.gap / 10)
+        search.raise_bound(_restricted.solve_restricted(search.helper, search.problem, sites, job).bound)
 
 
 def _cut_without_limit(search: Search, team: Team, relaxed: Outcome) -> None:
@@ -127,6 +136,8 @@ def split_where_it_binds(search: Search) -> None:
 
 def _suits_split_search(search: Search, relaxed: Outcome) -> bool:
     if search.solver.name != "highs" or [limit.revisions for limit in search.limits] != [1]:
+        return False
+    if search.limits[0].group.terms:
         return False
     return search.problem.strategic_columns.mean() >= _LEAST_STRATEGIC and _is_nearly_whole(search, relaxed)
 

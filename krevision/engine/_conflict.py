@@ -49,9 +49,9 @@ class Conflict:
     has_bounds: bool = True  # False where time ran out before it was known which count
 
 
-def among_rows(search: Search, program: Milp, seconds: float) -> Conflict:
+def among_rows(search: Search, problem: Problem, program: Milp, seconds: float) -> Conflict:
     """For an infeasible program over the problem's columns. The range of an integer is part of its kind."""
-    problem, none = search.problem, np.zeros(0, dtype=np.int64)
+    none = np.zeros(0, dtype=np.int64)
     own = np.arange(program.n_columns) < len(problem.units)
     if (empty := np.flatnonzero(own & (program.lower > program.upper))[:1]).size:
         return Conflict(program, none, none, none, empty)
@@ -74,13 +74,13 @@ def among_rows(search: Search, program: Milp, seconds: float) -> Conflict:
 
 def under_restriction(search: Search, request: Request, seconds: float) -> Conflict:
     """Of the bounds, only those of a strategic variable that differ within a stage are told apart."""
-    problem, program = search.problem, search.problem.base
+    problem, program = request.problem, request.problem.base
     lowest, highest = program.lower.copy(), program.upper.copy()
     for group in problem.groups:
         exists = group.columns >= 0
         lowest[group.columns[exists]] = group.lower[problem.tree.stage][exists]
         highest[group.columns[exists]] = group.upper[problem.tree.stage][exists]
-    test, seconds = partial(_has_no_policy, search, request), max(seconds, LEAST_SECONDS_UNDER_RESTRICTION)
+    test, seconds = partial(has_no_policy, search, request), max(seconds, LEAST_SECONDS_UNDER_RESTRICTION)
     narrowing = _Narrowing(problem, program, test, search.clock, seconds, lowest, highest)
     narrowing.drop_stages()
     narrowing.drop_rows()
@@ -233,9 +233,10 @@ def _has_no_point(search: Search, program: Milp, clock: Clock) -> bool | None:
     return None if outcome.status == "unfinished" and outcome.x is None else outcome.status == "infeasible"
 
 
-def _has_no_policy(search: Search, request: Request, program: Milp, clock: Clock) -> bool | None:
+def has_no_policy(search: Search, request: Request, program: Milp, clock: Clock) -> bool | None:
+    """None if that did not come out. `clock` must have a flag of its own."""
     problem = replace(request.problem, base=program, dynamic_program=None)
-    with closing(search.helper) as solver:
+    with closing(search.helper) as solver, suppress(KrevisionError, _core.Stopped):
         trial = Search(problem, request.limits, clock, search.gap, request.method, solver)
         try:
             request.strategy(trial)

@@ -8,7 +8,7 @@ import numpy as np
 
 from krevision._support.warning import warn
 from krevision.engine._requests import Request
-from krevision.program._problem import Group
+from krevision.program._groups import Group
 from krevision.solvers._conditioned import MOST_LIFT, SMALLEST_COEFFICIENT
 from krevision.solvers._job import Solver
 

@@ -9,8 +9,10 @@ import numpy as np
 from krevision.engine._requests import Request
 from krevision.engine._search import Incumbent, Search
 from krevision.engine._watch import Watch
-from krevision.policy._policy import Policy, policy_of
-from krevision.program._problem import DEFAULT_GROUP
+from krevision.errors import SolverError
+from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
+from krevision.policy._policy import Policy, plans_of, policy_of
+from krevision.program._groups import DEFAULT_GROUP
 from krevision.solution import Solution, Status
 
 
@@ -20,21 +22,30 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
     status: Status = verdict or ("optimal" if best and bound >= best.proved_by else otherwise)
     if verdict:
         best, bound = None, math.inf if verdict == "infeasible" else -math.inf
+    policies = _policies(request, best) if best else {}
+    value, totals = math.inf, None
+    if best:
+        plans = list(map(plans_of, policies.values()))
+        value = problem.base.value(best.x) + sum(each.revision_cost for each in plans)
+        charges = sum(
+            (each.rules.revision_cost * each.revised for each in plans if each.rules.revision_cost), 0.0
+        )
+        totals = problem.objective.at_nodes(best.x) + (-charges if problem.base.maximize else charges)
     return Solution(
         tree=problem.scenario_tree,
         status=status,
-        objective=problem.signed(best.value) if best else None,
-        bound=problem.signed(min(bound, best.value) if best else bound),
+        objective=problem.signed(value) if best else None,
+        bound=problem.signed(min(bound, value)),
         maximize=problem.base.maximize,
-        method=search.method,
+        method=request.method if request.is_adaptive else search.method,
         solver="none" if search.method == "dp" else search.solver.name,
         nodes=int(search.nodes),
         message=search.message or _explain(status, best, bool(search.solver.options)),
         revisions=request.revisions,
         adaptive_stages=_adaptive_stages(request, best),
-        policies=_policies(request, best) if best else {},
+        policies=policies,
         _values=problem.values(best.x) if best else {},
-        _node_totals=problem.objective.at_nodes(best.x) if best else None,
+        _node_totals=totals,
         seconds=watch.seconds,
     )
 
@@ -56,15 +67,18 @@ def _explain(status: Status, best: Incumbent | None, has_options: bool) -> str:
 
 
 def _policies(request: Request, best: Incumbent) -> dict[str, Policy]:
-    problem, budgets = request.problem, {limit.group.name: limit.revisions for limit in request.limits}
+    problem = request.problem
     if not problem.groups:
         return {DEFAULT_GROUP: Policy(problem.scenario_tree, np.zeros((len(problem.tree), 0)))}
-    return {
-        group.name: policy_of(
-            problem.scenario_tree, group.plans(best.x, best.allowed.get(group.name), budgets.get(group.name))
-        )
-        for group in problem.groups
-    }
+    policies = {}
+    for group, plans in zip(problem.groups, request.plans(best), strict=True):
+        if group.has_rules and (fault := broken_rule(plans, RULE_TOLERANCE * group.units)):
+            raise SolverError(
+                f"the answer failed the final check of the rules, so it is not returned: {fault}. Tighten "
+                "any huge bound or big-M, or try another solver."
+            )
+        policies[group.name] = policy_of(problem.scenario_tree, plans)
+    return policies
 
 
 def _adaptive_stages(request: Request, best: Incumbent | None) -> tuple[int, ...] | None:

@@ -11,11 +11,13 @@ from krevision import _core
 from krevision._support.arguments import as_choice, as_count, as_stages
 from krevision.engine import _adaptive, _auto, _dynamic, _formulated, _restricted, _start
 from krevision.engine._fallback import Strategy, first_that_works
-from krevision.engine._search import Search
+from krevision.engine._search import Incumbent, RevisionNodes, Search
 from krevision.errors import ModelError, OptionError
-from krevision.program._formulations import METHODS, formulate
+from krevision.policy._plans import Plans
+from krevision.program._formulations import METHODS, formulate, require_method_takes
+from krevision.program._groups import Limit
 from krevision.program._milp import Milp
-from krevision.program._problem import Limit, Problem
+from krevision.program._problem import Problem
 
 SOLVE_METHODS = ("auto", *METHODS, "dp", "split")
 
@@ -30,6 +32,7 @@ class Request:
     limits: list[Limit]
     # What is asked beyond the model's own rows, for the message when that makes it infeasible.
     restriction: str | None
+    again: Callable[[Problem], Request]  # the same question about another problem
     revisions: int | dict[str, int | None] | None = None
     adaptive_stages: tuple[int, ...] | None = None
     unrestricted: Milp | None = None  # where `problem` itself was changed
@@ -37,6 +40,15 @@ class Request:
     @property
     def is_adaptive(self) -> bool:
         return self.method == "partially-adaptive"
+
+    @property
+    def budgets(self) -> dict[str, int]:
+        return {limit.group.name: limit.revisions for limit in self.limits if limit.is_stated}
+
+    def plans(self, best: Incumbent) -> list[Plans]:
+        """For each group."""
+        groups, budgets = self.problem.groups, self.budgets
+        return [each.plans(best.x, best.allowed.get(each.name), budgets.get(each.name)) for each in groups]
 
 
 def limited(
@@ -48,10 +60,21 @@ def limited(
 ) -> Request:
     as_choice(method, "method", SOLVE_METHODS)
     checked, limits = _as_limits(problem, revisions)
-    restriction = f"the revision limit (revisions={checked})" if limits else None
-    request = Request(problem, _auto.solve_automatically, method, limits, restriction, checked)
-    if adaptive_stages is not None or best_stages:
-        return _at_common_stages(request, adaptive_stages, best_stages)
+    restriction = (
+        f"the revision limit (revisions={checked})" if any(each.is_stated for each in limits) else None
+    )
+    stages = (
+        None
+        if adaptive_stages is None
+        else as_stages(adaptive_stages, problem.tree.n_stages, "adaptive_stages")
+    )
+    again = partial(
+        limited, revisions=checked, method="auto", adaptive_stages=stages, best_stages=best_stages
+    )
+    request = Request(problem, _auto.solve_automatically, method, limits, restriction, again, checked)
+    if stages is not None or best_stages:
+        return _at_common_stages(request, stages, best_stages)
+    _require_method_takes(problem, method)
     if method == "split":
         if [limit.revisions for limit in limits] != [1]:
             raise OptionError(
@@ -72,16 +95,37 @@ def given(problem: Problem, policy: Any, revise_at: Any) -> Request:
         raise OptionError("evaluate needs either a policy or revise_at=, and not both.")
     _require_strategic(problem, "evaluate")
     if policy is not None:
-        fixed = replace(problem, base=_start.keeping_to(problem, policy))
-        strategy = _on_any_solver(_restricted.with_revision_nodes, allowed={})
-        return Request(fixed, strategy, "direct", [], "the given policy", unrestricted=problem.base)
+        base, allowed = _start.keeping_to(problem, policy)
+        again = partial(given, policy=policy, revise_at=None)
+        request = _only_at(replace(problem, base=base), allowed, "the given policy", again)
+        return replace(request, unrestricted=problem.base)
     by_group = (
         revise_at if isinstance(revise_at, Mapping) else {group.name: revise_at for group in problem.groups}
     )
     _require_groups(problem, by_group, "revise_at")
     allowed = {name: problem.tree.select(nodes) for name, nodes in by_group.items()}
-    strategy = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
-    return Request(problem, strategy, "direct", [], "the given revision nodes")
+    return _only_at(
+        problem, allowed, "the given revision nodes", partial(given, policy=None, revise_at=allowed)
+    )
+
+
+def _only_at(
+    problem: Problem, allowed: RevisionNodes, restriction: str, again: Callable[[Problem], Request]
+) -> Request:
+    """Where revisions have a price, it remains to choose among the nodes, unless the plans are fixed."""
+    is_fixed = problem.base.lower == problem.base.upper
+    has_choice = any(
+        each.price and not is_fixed[each.columns[each.columns >= 0]].all() for each in problem.groups
+    )
+    groups = [
+        each.only_at(allowed[each.name]) if each.name in allowed and (has_choice or each.terms) else each
+        for each in problem.groups
+    ]
+    problem = replace(problem, groups=groups)
+    allowed = {**allowed, **{each.name: each.terms.allowed for each in groups if each.terms}}
+    directly = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
+    strategy = _auto.solve_automatically if has_choice else directly
+    return Request(problem, strategy, "direct", _as_limits(problem, None)[1], restriction, again)
 
 
 def formulation(problem: Problem, revisions: Revisions, method: str) -> Callable[[_core.Stop], Milp]:
@@ -91,6 +135,7 @@ def formulation(problem: Problem, revisions: Revisions, method: str) -> Callable
             f"method {method!r} is no formulation, so it has no program. Choose from {list(METHODS)}."
         )
     as_choice(method, "method", ("auto", *METHODS))
+    _require_method_takes(problem, method)
     _, limits = _as_limits(problem, revisions)
     chosen = _auto.choose_formulation(problem, limits) if method == "auto" else method
     return lambda stop: formulate(problem.base, limits, chosen, stop).program
@@ -103,17 +148,26 @@ def _on_any_solver(strategy: Callable[..., None], **arguments: Any) -> Strategy:
 def _as_limits(
     problem: Problem, revisions: Revisions
 ) -> tuple[int | dict[str, int | None] | None, list[Limit]]:
-    if revisions is None:
-        return None, []
-    if not isinstance(revisions, Mapping):
-        count = as_count(revisions, "revisions")
-        _require_strategic(problem, f"revisions={count}")
-        return count, [Limit(group, count) for group in problem.groups]
-    _require_groups(problem, revisions, "revisions")
-    counts = {
-        name: None if k is None else as_count(k, f"revisions[{name!r}]") for name, k in revisions.items()
-    }
-    return counts, [Limit(group, k) for group in problem.groups if (k := counts[group.name]) is not None]
+    checked: int | dict[str, int | None] | None = None
+    if isinstance(revisions, Mapping):
+        _require_groups(problem, revisions, "revisions")
+        checked = {
+            name: None if k is None else as_count(k, f"revisions[{name!r}]") for name, k in revisions.items()
+        }
+    elif revisions is not None:
+        checked = as_count(revisions, "revisions")
+        _require_strategic(problem, f"revisions={checked}")
+    limits = []
+    for group in problem.groups:
+        count = checked[group.name] if isinstance(checked, dict) else checked
+        if count is not None or group.terms:
+            limits.append(Limit(group, group.most_revisions if count is None else count, count is not None))
+    return checked, limits
+
+
+def _require_method_takes(problem: Problem, method: str) -> None:
+    for group in problem.groups if method != "auto" else ():
+        require_method_takes(group, method)
 
 
 def _require_strategic(problem: Problem, what: str) -> None:
@@ -133,7 +187,7 @@ def _require_groups(problem: Problem, by_group: Mapping[str, Any], what: str) ->
         )
 
 
-def _at_common_stages(request: Request, stages: Iterable[int] | None, best_stages: bool) -> Request:
+def _at_common_stages(request: Request, stages: tuple[int, ...] | None, best_stages: bool) -> Request:
     problem = request.problem
     if request.method != "auto":
         raise OptionError(
@@ -148,9 +202,6 @@ def _at_common_stages(request: Request, stages: Iterable[int] | None, best_stage
         restriction = f"revising at common stages (revisions={request.revisions})"
         return replace(request, strategy=_on_any_solver(_adaptive.with_best_stages), restriction=restriction)
     _require_strategic(problem, "adaptive_stages")
-    listed = as_stages(stages, problem.tree.n_stages, "adaptive_stages")
-    allowed = _adaptive.at_stages(problem.tree, (group.name for group in problem.groups), listed)
-    strategy = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
-    return replace(
-        request, strategy=strategy, restriction=f"adaptive_stages={list(listed)}", adaptive_stages=listed
-    )
+    allowed = _adaptive.at_stages(problem.tree, (group.name for group in problem.groups), stages)
+    confined = _only_at(problem, allowed, f"adaptive_stages={list(stages)}", request.again)
+    return replace(confined, method=request.method, adaptive_stages=stages)

@@ -8,7 +8,7 @@ import numpy as np
 
 from krevision._support.arguments import Ints
 from krevision.engine._blocks import blocks_of_columns, worth_splitting
-from krevision.engine._search import RevisionNodes, Search, representatives
+from krevision.engine._search import RevisionNodes, Search, changes_only_at, representatives
 from krevision.program._merging import Merged, merge
 from krevision.program._problem import Problem
 from krevision.solvers import _leakproof
@@ -27,7 +27,11 @@ def solve_restricted(solver: Solver, problem: Problem, allowed: RevisionNodes, j
     classes = np.concatenate(
         [group.columns[representatives(group, allowed[group.name])].ravel() for group in groups]
     )
-    merged = merge(job.program, columns[columns >= 0], classes[columns >= 0])
+    program = job.program
+    for group in groups:
+        if group.given is not None:
+            program = program.fixed(*group.held_to_given(allowed[group.name]))
+    merged = merge(program, columns[columns >= 0], classes[columns >= 0])
     smaller = replace(
         job,
         program=merged.program,
@@ -50,10 +54,25 @@ def _merged_blocks(block: Ints, merged: Merged) -> Ints:
 
 
 def with_revision_nodes(search: Search, allowed: RevisionNodes, *, shown: bool = True) -> None:
-    """`shown` makes the policy's plans change only at these nodes."""
+    """`shown` makes the policy's plans change only at these nodes.
+
+    A group whose revisions have a price must have its plans fixed, or may revise nowhere.
+    """
     kept = allowed if shown else None
-    job = replace(search.reporting_job(), improved=lambda x: search.offer(x, kept))
+    program = replace(
+        search.problem.base, offset=search.problem.base.offset + _settled_charge(search, allowed)
+    )
+    job = replace(search.reporting_job(), program=program, improved=lambda x: search.offer(x, kept))
     start = search.best.x if search.best else None
     outcome = solve_restricted(search.solver, search.problem, allowed, replace(job, start=start))
     job.progress(outcome.bound, outcome.nodes)
     search.conclude(outcome, kept)
+
+
+def _settled_charge(search: Search, allowed: RevisionNodes) -> float:
+    fixed, total = search.problem.base.lower, 0.0
+    for group in search.problem.groups:
+        if group.price and group.name in allowed and changes_only_at(allowed[group.name], group, fixed):
+            revised = group.steadiest(fixed, allowed[group.name]).revised
+            total += group.price * float(group.tree.probability @ revised)
+    return total

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision.program._problem import Group, Limit, Problem
+from krevision.program._groups import Group, Limit
+from krevision.program._problem import Problem
 from krevision.solvers._job import Clock, Job, Outcome, Solver
 from krevision.solvers._leakproof import allowance
 from krevision.solvers._registry import helper_of
@@ -98,13 +99,15 @@ class Search:
         )
 
     def offer(self, point: Floats | None, allowed: RevisionNodes | None = None) -> bool:
-        """Keep a point if it is better, meets the model's rows and passes a recount of its revisions."""
+        """Keep a point if it is better, meets the model's rows and passes a recount under the rules."""
         if point is None:
             return False
         base = self.problem.base
         x = self.problem.completed(point)
-        value = base.value(x)
-        if not (value < self.value and base.admits(x) and self._is_revisable(x, allowed or {})):
+        if not (base.value(x) < self.value and base.admits(x)):
+            return False
+        base = replace(base, offset=base.offset + self.charge(x, allowed or {}))
+        if not (value := base.value(x)) < self.value:
             return False
         with self._lock:
             if value < self.value:
@@ -137,11 +140,27 @@ class Search:
         if self.is_proved:
             self.clock.stop.set()
 
-    def _is_revisable(self, x: Floats, allowed: RevisionNodes) -> bool:
+    def charge(self, x: Floats, allowed: RevisionNodes) -> float:
+        """The least that a point's revisions cost. Infinite if it breaks a limit or the terms."""
         for group in self.problem.groups:
-            if group.name in allowed:
-                decisions = group.decisions(x)
-                shared = decisions[representatives(group, allowed[group.name])]
-                if abs(decisions - shared).max(initial=0) > group.tolerance:
-                    return False
-        return all(limit.group.revisions_needed(x) <= limit.revisions for limit in self.limits if limit.binds)
+            may = group.within_terms(allowed.get(group.name))
+            if may is not None and not changes_only_at(may, group, x):
+                return math.inf
+        total = 0.0
+        for limit in (limit for limit in self.limits if limit.binds):
+            group, tree = limit.group, self.problem.tree
+            if group.terms is None:
+                needed = group.revisions_needed(x)
+            else:
+                revised = group.steadiest(x, allowed.get(group.name), limit.budget).revised
+                needed = int(tree.path_sum(revised).max())
+                total += group.price * float(tree.probability @ revised)
+            if limit.is_stated and needed > limit.revisions:
+                return math.inf
+        return total
+
+
+def changes_only_at(allowed: Flags, group: Group, x: Floats) -> bool:
+    decisions, (held, given) = group.decisions(x), group.held_to_given(allowed)
+    apart = abs(decisions - decisions[representatives(group, allowed)]).max(initial=0)
+    return bool(max(apart, abs(x[held] - given).max(initial=0)) <= group.tolerance)

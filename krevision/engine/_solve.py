@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from krevision import _core
-from krevision.engine import _conflict
 from krevision.engine._adaptive import at_stages
-from krevision.engine._conflict_text import described
+from krevision.engine._blame import why_infeasible
 from krevision.engine._precision import reliable, warn_beyond_precision
 from krevision.engine._report import report
 from krevision.engine._requests import Request
@@ -28,7 +27,6 @@ from krevision.errors import Interrupted, OptionError, SolverError, TooLargeErro
 from krevision.program._milp import Milp
 from krevision.program._problem import Problem
 from krevision.solution import Progress, Solution
-from krevision.solvers import _leakproof
 from krevision.solvers._conditioned import run
 from krevision.solvers._job import Job, Outcome, Solver
 
@@ -71,7 +69,7 @@ def solve(
                 complete(search, completion)
             _carry_out(request, search)
         if search.verdict == "infeasible":
-            search.message = _why_infeasible(request, search, watch.seconds)
+            search.message = why_infeasible(request, search, watch.seconds)
 
     try:
         if not supervise(work, watch.clock, lambda: watch.look(search)):
@@ -143,25 +141,3 @@ def relaxation(problem: Problem, build: Callable[[_core.Stop], Milp], solver: So
             "the LP relaxation was not solved in time. Raise time_limit, or use a smaller method."
         )
     return problem.signed(outcomes[-1].bound)
-
-
-def _why_infeasible(request: Request, search: Search, seconds: float) -> str:
-    """The cause is left in `search.message` first, in case a solver overruns in the hunt for the conflict."""
-    problem, restriction = request.problem, request.restriction
-    base = request.unrestricted or problem.base
-    if restriction:
-        alone = _leakproof.solve(search.helper, Job(replace(base, cost=0 * base.cost), search.clock))
-        if alone.x is None and alone.status == "unfinished":
-            return f"The model is infeasible under {restriction}; no time was left to find the cause."
-    if not restriction or alone.x is None:
-        search.message = "The model is infeasible even with no revision limit."
-        conflict = _conflict.among_rows(search, base, seconds)
-        opening = "Correct one of these, which cannot all hold"
-    elif request.unrestricted:
-        search.message = f"The model is infeasible only because of {restriction}."
-        conflict, opening = _conflict.among_rows(search, problem.base, seconds), "These cannot all hold"
-    else:
-        search.message = f"The model is infeasible only because of {restriction}; allow more revisions."
-        conflict = _conflict.under_restriction(search, request, seconds)
-        opening = "Within the variables' bounds, it keeps these from all holding"
-    return f"{search.message} {described(problem, conflict, base, opening)}"

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats
-from krevision.engine._search import Search
+from krevision.engine._search import RevisionNodes, Search
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import Policy
-from krevision.policy._policy import decisions_for
+from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
+from krevision.policy._plans import Plans
+from krevision.policy._policy import decisions_for, plans_of
+from krevision.program._groups import Group
 from krevision.program._milp import Milp
-from krevision.program._problem import Group, Problem
+from krevision.program._problem import Problem
 from krevision.solution import Solution
 from krevision.solvers import _leakproof
 from krevision.solvers._job import Job
 
 
-def keeping_to(problem: Problem, policy: Policy | Mapping[str, Policy] | ArrayLike) -> Milp:
-    """The base program with the strategic variables fixed."""
+def keeping_to(
+    problem: Problem, policy: Policy | Mapping[str, Policy] | ArrayLike
+) -> tuple[Milp, RevisionNodes]:
+    """The base program with the strategic variables fixed. Also where a policy's own plans are revised."""
     names = [group.name for group in problem.groups]
     given = policy if isinstance(policy, Mapping) else dict.fromkeys(names[:1], policy)
     if not names or set(given) != set(names):
@@ -28,11 +34,33 @@ def keeping_to(problem: Problem, policy: Policy | Mapping[str, Policy] | ArrayLi
             f"the model's groups of strategic variables are {names}. Give one policy for each, in a dict "
             "by name if there are several."
         )
-    program = problem.base
+    program, allowed = problem.base, {}
     for group in problem.groups:
-        exists = group.columns >= 0
-        program = program.fixed(group.columns[exists], _decisions(problem, group, given[group.name])[exists])
-    return program
+        x, known = np.zeros(program.n_columns), group.decided[group.decided >= 0]
+        x[known] = _decisions(problem, group, given[group.name])[group.decided >= 0]
+        if plans := _plans_that_comply(group, given[group.name], x):
+            allowed[group.name] = plans.revised
+        if group.promises:
+            known = np.append(known, group.promises.fill(x, plans, group.units, group.tolerance))
+        if group.has_rules:
+            group.snap(x)
+        program = program.fixed(known, problem.base.rounded(x)[known])
+    return program, allowed
+
+
+def _plans_that_comply(group: Group, policy: Policy | ArrayLike, x: Floats) -> Plans | None:
+    if not (group.has_rules and isinstance(policy, Policy)):
+        return None
+    plans, tolerance = plans_of(policy), RULE_TOLERANCE * group.units
+    decisions = (group.decisions(x, group.decided) * group.units).reshape(len(group.tree), -1)
+    if (abs(plans.x.reshape(decisions.shape) - decisions) > tolerance).any():
+        return None  # its components are in another order
+    known = replace(
+        plans.published, revised=plans.revised & ((group.tree.parent >= 0) | (group.given is not None))
+    )
+    present = group.decided[group.tree.order[: group.tree.n_stages]] >= 0
+    plans = replace(plans, present=present, allowed=None, budget=None, rules=group.rules, known=known)
+    return None if broken_rule(plans, tolerance) else plans
 
 
 def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Floats:
@@ -42,10 +70,10 @@ def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Fl
     x = decisions_for(group.names, tree, policy).reshape(len(tree), -1)
     if x.shape != group.columns.shape:
         raise ModelError(f"the policy has {x.shape[1]} decisions per node. Give these: {group.names[:12]}.")
-    exists = group.columns >= 0
+    exists = group.decided >= 0
     spread = np.zeros(base.n_columns)
-    spread[group.columns[exists]] = (x / group.units)[exists]
-    snapped = base.rounded(spread)[group.columns]
+    spread[group.decided[exists]] = (x / group.units)[exists]
+    snapped = base.rounded(spread)[group.decided]
     wrong = np.argwhere(exists & (abs(snapped - x / group.units) > 1e-6))
     if wrong.size:
         node, component = wrong[0]
@@ -62,15 +90,19 @@ def prepare(problem: Problem, start: object) -> tuple[Floats | None, Milp | None
     if start is None or (isinstance(start, Solution) and start.objective is None):
         return None, None
     if isinstance(start, Policy):
-        return None, keeping_to(problem, start)
+        return None, keeping_to(problem, start)[0]
     if not isinstance(start, Solution):
         raise ArgumentTypeError(f"start must be a Solution or a Policy, not {type(start).__name__}.")
-    completion = keeping_to(problem, start.policies) if problem.groups else None
-    variables = problem.variables.items()
+    completion = keeping_to(problem, start.policies)[0] if problem.groups else None
+    variables = [(name, problem.variables[name]) for name in problem.declared]
     if not all(name in start and start[name].shape == variable.shape for name, variable in variables):
         return None, completion
     x = np.concatenate([np.zeros(0), *(start[name][variable.exists] for name, variable in variables)])
-    return x / problem.units, completion
+    x = np.pad(x, (0, len(problem.units) - len(x))) / problem.units
+    for group in problem.groups:
+        if group.promises:
+            group.promises.fill(x, plans_of(start.policies[group.name]), group.units, group.tolerance)
+    return x, completion
 
 
 def complete(search: Search, completion: Milp) -> None:

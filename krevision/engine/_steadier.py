@@ -16,12 +16,12 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.engine._requests import Request
-from krevision.engine._search import Incumbent, Search
+from krevision.engine._search import Search
 from krevision.errors import SolverError, TooLargeError
 from krevision.policy._plans import Plans
 from krevision.program._formulations import formulate
+from krevision.program._groups import Group, Limit
 from krevision.program._milp import Milp
-from krevision.program._problem import Group, Limit
 from krevision.solvers._conditioned import cost_scale
 from krevision.solvers._job import Clock
 from krevision.solvers._registry import loaded_program
@@ -40,7 +40,8 @@ def seconds_to_spend(request: Request, search: Search, spent: float) -> float:
     """0 if there is nothing to try, and infinite for a small model."""
     problem, is_dp = request.problem, search.method == "dp"
     fixed = {limit.group.name for limit in request.limits if not limit.revisions}
-    groups = [group for group in problem.groups if group.name not in fixed]
+    # Where revisions have a price, there are no ties to speak of.
+    groups = [group for group in problem.groups if group.name not in fixed and not group.price]
     if not (search.best and groups and problem.tree.most_forks) or request.unrestricted or search.verdict:
         return 0
     if is_dp and problem.dynamic_program and any(limit.binds for limit in request.limits):
@@ -57,21 +58,13 @@ def seconds_to_spend(request: Request, search: Search, spent: float) -> float:
 def revise_less(request: Request, search: Search, clock: Clock, *, counted: bool) -> None:
     """Replace the best policy by any that costs no more and has fewer expected revisions."""
     assert search.best
-    plans = _plans(request, search.best)
+    plans = request.plans(search.best)
     if any(each.expected_revisions for each in plans):
         # The policy in hand is sound, so nothing that goes wrong here may cost the user the solve.
         with suppress(SolverError, TooLargeError):
             trials = _Trials(request, search, clock, plans, counted)
             if not counted or trials.dive_with_a_charge():
                 trials.hand_down()
-
-
-def _plans(request: Request, best: Incumbent) -> list[Plans]:
-    budgets = {limit.group.name: limit.revisions for limit in request.limits}
-    return [
-        group.plans(best.x, best.allowed.get(group.name), budgets.get(group.name))
-        for group in request.problem.groups
-    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,18 +129,23 @@ class _Trials:
             on[i] = dropped
 
     def _formulated(self) -> tuple[Milp, list[_Switches]]:
-        problem, allowed = self._request.problem, self._best.allowed
-        tree, budgets = problem.tree, {limit.group.name: limit.revisions for limit in self._request.limits}
-        limits = [
-            Limit(
-                group,
-                budgets.get(group.name, tree.most_forks if group.name in allowed else plans.max_revisions),
-            )
-            for group, plans in zip(problem.groups, self._plans, strict=True)
-        ]
+        problem, limits, allowed = self._request.problem, [], {}
+        tree, budgets = problem.tree, self._request.budgets
+        for group, plans in zip(problem.groups, self._plans, strict=True):
+            most = tree.most_forks if group.name in self._best.allowed else plans.max_revisions
+            # These forms know no terms. Only the nodes go into them, and `_adopt` checks the rest.
+            limits.append(Limit(replace(group, terms=None), budgets.get(group.name, most)))
+            if plans.allowed is not None:
+                allowed[group.name] = self._best.allowed.get(group.name, group.sites)
         at_forks = not any((marks & ~tree.forks & (tree.parent >= 0)).any() for marks in allowed.values())
         formulation = formulate(problem.base, limits, "cp+" if at_forks else "cp", self._clock.stop)
         program, switches = formulation.program, []
+        for group, plans in zip(problem.groups, self._plans, strict=True):
+            program = program.fixed(
+                *group.held_to_given(
+                    allowed.get(group.name, tree.forks) & (plans.revised | (tree.parent >= 0))
+                )
+            )
         for limit, counters in formulation.counters:
             columns = counters[:, 0]
             may = (columns >= 0) & allowed.get(limit.group.name, tree.forks)
@@ -221,7 +219,7 @@ class _Trials:
             search.message = "A better policy turned up than the solver's bound allowed, so none is proved."
             self._clock.stop.set()
             return False
-        plans = _plans(self._request, check.best)
+        plans = self._request.plans(check.best)
         if self._expected(plans) < self._expected(self._plans) - 1e-12:
             self._best = replace(check.best, proved_by=min(old.proved_by, check.best.proved_by))
             self._plans, self._value = plans, min(self._value, check.value)

@@ -16,7 +16,7 @@ from krevision._support.labels import Axis, aligned, indexes_of
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._data import matched_data
 from krevision.program._block import Block
-from krevision.program._problem import DEFAULT_GROUP
+from krevision.program._groups import DEFAULT_GROUP
 from krevision.tree._integer_names import warn_if_mask_of_numbers
 from krevision.tree._topology import Topology
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from krevision._support.arguments import Flags, Floats
+from krevision._support.arguments import Flags, Floats, Ints
 from krevision.model._declarations import check_magnitude
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
@@ -27,8 +27,10 @@ class Draft:
     scenario_tree: ScenarioTree
     blocks: dict[str, Block] = field(default_factory=dict)
     bounds: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
-    integers: set[str] = field(default_factory=set)
+    integers: dict[str, Flags] = field(default_factory=dict)  # by column
     groups: dict[str, str] = field(default_factory=dict)  # of the strategic variables
+    notice: dict[str, Ints] = field(default_factory=dict)  # these two are by component
+    leeway: dict[str, Floats] = field(default_factory=dict)
     # By side and column, the bounds that a variable got only so that it could be strategic.
     supplied_bounds: dict[str, Flags] = field(default_factory=dict)
     constraints: list[ConstraintBlock] = field(default_factory=list)
@@ -41,10 +43,32 @@ class Draft:
     def tree(self) -> Topology:
         return topology_of(self.scenario_tree)
 
+    @property
+    def members(self) -> dict[str, list[str]]:
+        """The variables of each group, in the order of their declaration."""
+        members: dict[str, list[str]] = {}
+        for name in self.blocks:
+            if name in self.groups:
+                members.setdefault(self.groups[name], []).append(name)
+        return members
+
+    def tight_bounds(self, name: str) -> tuple[Floats, Floats]:
+        """Those of integers are rounded inwards, but 2.9999999999 is meant as 3."""
+        (lower, upper), whole = self.bounds[name], self.integers[name]
+        if not whole.any():
+            return lower + 0.0, upper
+        return np.where(whole, np.ceil(lower - 1e-9), lower) + 0.0, np.where(
+            whole, np.floor(upper + 1e-9), upper
+        )
+
+    def add_block(self, name: str, block: Block, lower: Floats, upper: Floats, whole: Flags | bool) -> None:
+        self.blocks[name], self.bounds[name] = block, (lower, upper)
+        self.integers[name] = np.broadcast_to(whole, len(lower))
+        self.n_columns += len(lower)
+        self.dynamic_program = None
+
     def copy(self) -> Draft:
-        containers = {
-            name: value for name, value in vars(self).items() if isinstance(value, dict | list | set)
-        }
+        containers = {name: value for name, value in vars(self).items() if isinstance(value, dict | list)}
         return replace(self, **{name: copy(value) for name, value in containers.items()})  # type: ignore[arg-type]
 
     def add_rows(self, block: ConstraintBlock) -> None:

@@ -27,13 +27,14 @@ from krevision.model._data import components_of
 from krevision.model._draft import Draft
 from krevision.model._expression import Constraint, Expression, Variable, parts_of, sides_of, variable_of
 from krevision.model._freezing import freeze
+from krevision.model._rules import Plan, ReviewStages, RevisionCost, as_leeway, as_notice
 from krevision.policy import Policy
 from krevision.program import Program
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
+from krevision.program._groups import DEFAULT_GROUP
 from krevision.program._milp import Rows, require_room
 from krevision.program._objective import Objective
-from krevision.program._problem import DEFAULT_GROUP
 from krevision.program._program import program_of
 from krevision.solution import Progress, Solution
 from krevision.solvers import _registry
@@ -77,6 +78,8 @@ class Model:
         lower: ArrayLike | None = 0,
         upper: ArrayLike | None = None,
         labels: Iterable[Hashable] | None = None,
+        notice: ArrayLike | None = None,
+        leeway: ArrayLike | None = None,
     ) -> Variable:
         """Add one variable at each node, or a vector of `size` whose components `labels` names.
 
@@ -84,6 +87,9 @@ class Model:
         group with its own budget. `stages` lists where the variables exist, or is a mask of shape
         (stages, size). `nodes` does the same by node, as in `add_constraints`, for variables that are not
         strategic. A bound is a number, an array, or None for no bound.
+
+        A revision gives `notice` stages of warning of any change, and a decision may lie up to `leeway` from
+        its entry in the plan. Each is a number, or one for each component.
         """
         if not as_instance(name, "name", str) or name in self._variables:
             raise ModelError(f"the variable name {name!r} is {'taken' if name else 'empty'}. Choose another.")
@@ -100,14 +106,15 @@ class Model:
         require_room(self._draft.n_columns + len(low), f"the model with {name!r}")
         group = _declarations.group(strategic)
         _declarations.check(block, low, high, strategic=group is not None)
+        if group is None and not (notice is None and leeway is None):
+            raise ModelError(
+                f"{name!r} has notice or leeway, but no plan for them to act on. Add strategic=True."
+            )
 
-        self._draft.blocks[name], self._draft.bounds[name] = block, (low, high)
-        self._draft.n_columns += len(low)
-        if kind != "continuous":
-            self._draft.integers.add(name)
+        self._set_rules([block], notice, leeway)
+        self._draft.add_block(name, block, low, high, kind != "continuous")
         if group is not None:
             self._draft.groups[name] = group
-        self._draft.dynamic_program = None
         self._variables[name] = variable_of(self, block, axis)
         return self._variables[name]
 
@@ -118,11 +125,14 @@ class Model:
         group: str | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        notice: ArrayLike | None = None,
+        leeway: ArrayLike | None = None,
     ) -> list[str]:
         """Make existing variables strategic, and return their names.
 
         `names` holds names or patterns such as "X1*", or is a compiled regular expression. `lower` and
         `upper` apply only where a variable has no such bound, and a solve warns if it ends at one of them.
+        `notice` and `leeway` are as in `add_variables`; None keeps what a variable has.
         """
         chosen = _declarations.matching(self._variables, names)
         budget = None if group is None else _declarations.group(as_instance(group, "group", str))
@@ -135,11 +145,14 @@ class Model:
                 np.where(np.isfinite(high), high, given_high),
             )
             _declarations.check(variable, *bounds[name], strategic=True)
+        self._set_rules([self._draft.blocks[name] for name in chosen], notice, leeway)
         for name in chosen:
             supplied = np.isinf(self._draft.bounds[name]) | self._draft.supplied_bounds.get(name, False)
             self._draft.supplied_bounds[name] = supplied
         self._draft.bounds.update(bounds)
-        self._draft.groups.update(dict.fromkeys(chosen, budget or DEFAULT_GROUP))
+        # A call that only sets a rule leaves a variable in its group.
+        kept = {} if notice is None and leeway is None else self._draft.groups
+        self._draft.groups.update({name: budget or kept.get(name, DEFAULT_GROUP) for name in chosen})
         self._draft.dynamic_program = None
         return chosen
 
@@ -204,6 +217,9 @@ class Model:
         self,
         revisions: Revisions = None,
         *,
+        review_stages: ReviewStages = None,
+        revision_cost: RevisionCost = None,
+        plan: Plan = None,
         method: str = "auto",
         solver: str = "auto",
         time_limit: float | None = None,
@@ -219,8 +235,12 @@ class Model:
     ) -> Solution:
         """Find the best policy whose plan is revised at most `revisions` times in any scenario.
 
-        `revisions` is None for no limit, a number for each group, or a dict by group. `adaptive_stages`
-        allows revisions at those stages only; `partially_adaptive` finds the best `revisions` such stages.
+        `revisions` is None for no limit, a number for each group, or a dict by group. So are the rules: only
+        nodes of `review_stages` may revise, each that does costs `revision_cost` times its probability, and
+        `plan` is already in force, by stage, with NaN where nothing is planned.
+
+        `adaptive_stages` lets every scenario revise at those stages; `partially_adaptive` finds the best
+        `revisions` such stages.
         `start` is a known policy to begin from. `progress` shows a line that updates: by default after three
         seconds, in a terminal or a notebook. `callback` is called in the calling thread at each better
         policy, twice a second and at the end, and stops the solve by returning True. `solver_options` go to
@@ -229,7 +249,11 @@ class Model:
         """
         watch = Watch(time_limit, progress, callback)
         request = _requests.limited(
-            freeze(self._draft), revisions, method, adaptive_stages, partially_adaptive
+            freeze(self._draft, review_stages, revision_cost, plan),
+            revisions,
+            method,
+            adaptive_stages,
+            partially_adaptive,
         )
         return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch, start)
 
@@ -238,6 +262,9 @@ class Model:
         policy: Policy | Mapping[str, Policy] | ArrayLike | None = None,
         *,
         revise_at: Any = None,
+        review_stages: ReviewStages = None,
+        revision_cost: RevisionCost = None,
+        plan: Plan = None,
         solver: str = "auto",
         time_limit: float | None = None,
         gap: float = 1e-6,
@@ -248,16 +275,20 @@ class Model:
     ) -> Solution:
         """The best solution that keeps to a given `policy`, or that revises only at the nodes `revise_at`.
 
-        With several groups, `policy` is a dict by group. The result's `distribution` is by scenario.
+        With several groups, `policy` is a dict by group. The result's `distribution` is by scenario. A
+        `Policy` keeps its plans too, if they obey the rules, which are those of `solve`.
         """
         watch = Watch(time_limit, progress, None)
-        request = _requests.given(freeze(self._draft), policy, revise_at)
+        request = _requests.given(freeze(self._draft, review_stages, revision_cost, plan), policy, revise_at)
         return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch)
 
     def relaxation(
         self,
         revisions: Revisions = None,
         *,
+        review_stages: ReviewStages = None,
+        revision_cost: RevisionCost = None,
+        plan: Plan = None,
         method: str = "auto",
         solver: str = "auto",
         time_limit: float | None = None,
@@ -268,13 +299,21 @@ class Model:
         Raises TimeoutError if `time_limit` passes first.
         """
         watch = Watch(time_limit, False, None)
-        problem = freeze(self._draft)
+        problem = freeze(self._draft, review_stages, revision_cost, plan)
         build = _requests.formulation(problem, revisions, method)
         return _solve.relaxation(problem, build, _registry.choose(solver, solver_options), watch)
 
-    def build(self, revisions: Revisions = None, *, method: str = "auto") -> Program:
+    def build(
+        self,
+        revisions: Revisions = None,
+        *,
+        review_stages: ReviewStages = None,
+        revision_cost: RevisionCost = None,
+        plan: Plan = None,
+        method: str = "auto",
+    ) -> Program:
         """The sparse program for a formulation, to inspect or to write to a file."""
-        problem = freeze(self._draft, rescale=False)
+        problem = freeze(self._draft, review_stages, revision_cost, plan, rescale=False)
         return program_of(_requests.formulation(problem, revisions, method)(_core.Stop()))
 
     def __copy__(self) -> Self:
@@ -313,6 +352,12 @@ class Model:
             "objective": objective,
         }
         return card(type(self).__name__, facts)
+
+    def _set_rules(self, blocks: list[Block], notice: ArrayLike | None, leeway: ArrayLike | None) -> None:
+        notices = {} if notice is None else {each.name: as_notice(each, notice) for each in blocks}
+        leeways = {} if leeway is None else {each.name: as_leeway(each, leeway) for each in blocks}
+        self._draft.notice.update(notices)
+        self._draft.leeway.update(leeways)
 
     def _set_objective(
         self,

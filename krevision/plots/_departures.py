@@ -9,7 +9,7 @@ import numpy as np
 
 from krevision._support import canvas
 from krevision._support.arguments import Ints, as_count, as_instance
-from krevision._support.canvas import BLUE, FAINT, GREY, INK, REVISED, key, plain
+from krevision._support.canvas import FAINT, GREY, REVISED, key, plain
 from krevision._support.text_tables import counted, percent
 from krevision.problems import DeparturePlan, GroundHolding
 from krevision.solution import Solution
@@ -26,7 +26,6 @@ _WEATHER = {
     "I": ("instrument", "#c5c9d3"),
     "S": ("ground stop", "#f0b4ac"),
 }
-_PLAN_COLOURS = (BLUE, REVISED, "#009e73", "#cc79a7", "#e69f00", INK)
 
 
 def departures(
@@ -128,7 +127,7 @@ def _timeline(tree: ScenarioTree, path: Ints, plans: list[DeparturePlan], ax: Ax
     size = min(8.5, 0.8 * canvas.room(ax)[1] / rows)
     keys, thickness, row = [], 0.76 / len(plans), np.arange(len(flights))
     earliest = first.earliest[flights]
-    for i, (plan, colour) in enumerate(zip(plans, itertools.cycle(_PLAN_COLOURS))):
+    for i, (plan, colour) in enumerate(zip(plans, itertools.cycle(canvas.LINES))):
         # A flight that has left is no part of a later plan.
         waiting = plan.departure[flights] >= plan.announced_stage
         level, leaves = (row - 0.38 + (i + 0.5) * thickness)[waiting], plan.departure[flights][waiting]

@@ -21,7 +21,7 @@ def as_decisions(tree: Topology, x: ArrayLike, name: str = "x", names: Sequence[
     nodes = len(tree)
     if indexes := indexes_of(x):
         headings = headings_of(x)
-        columns = _named(names, headings) if names and headings else None
+        columns = named_columns(names, headings) if names and headings else None
         x = aligned(x, [tree.axis, columns][: len(indexes)], name)
     values = as_floats(x, name, ModelError)
     if values.ndim not in (1, 2) or len(values) != nodes:
@@ -40,14 +40,14 @@ def headings_of(x: object) -> tuple[Hashable, ...] | None:
 
 def in_order_of(names: Sequence[str], x: Floats, headings: Sequence[Hashable]) -> Floats:
     """A policy's columns by name, if it has the same names in another order."""
-    wanted, given = list(map(str, _named(names, headings).names)), list(map(str, headings))
+    wanted, given = list(map(str, named_columns(names, headings).names)), list(map(str, headings))
     if len(set(given)) < len(given) or sorted(given) != sorted(wanted) or x.ndim == 1:
         return x
     place = {heading: j for j, heading in enumerate(given)}
     return x[:, [place[name] for name in wanted]]
 
 
-def _named(names: Sequence[str], headings: Sequence[Hashable]) -> Axis:
+def named_columns(names: Sequence[str], headings: Sequence[Hashable]) -> Axis:
     """The column for "order[air]" may be headed "air"."""
     short = [name.partition("[")[2].removesuffix("]") or name for name in names]
     given = set(map(str, headings))

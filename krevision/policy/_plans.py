@@ -10,10 +10,9 @@ import numpy as np
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, frozen
 from krevision.policy._decisions import comparable
-from krevision.policy._published import Published, Rules, entry_places, from_sources, publishers
+from krevision.policy._published import Published, Rules, entry_places, from_sources
+from krevision.policy._steadiest import NO_LIMIT, for_core, steadiest
 from krevision.tree._topology import Topology
-
-_NO_LIMIT = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,8 @@ class Plans:
 
     def as_in_format_1(self) -> Plans:
         """With the plans of the first release, whose files and pickles hold only the decisions."""
-        return replace(self, known=from_sources(self.tree, self.x, *_core.format1_plans(*self._for_core())))
+        found = _core.format1_plans(*for_core(self.tree, self.x, self.tolerance, self.allowed))
+        return replace(self, known=from_sources(self.tree, self.x, *found))
 
     def decisions(self, nodes: Ints) -> Floats:
         """These nodes' decisions by component, with NaN where a component does not exist."""
@@ -108,6 +108,27 @@ class Plans:
             return plan[stages], changed[stages]
         return np.vstack([self.in_force(node)[:early], plan]), np.pad(changed, ((early, 0), (0, 0)))
 
+    @property
+    def may_revise(self) -> Flags:
+        tree, reviews = self.tree, self.rules.review_stages
+        may = np.ones(len(tree), dtype=bool) if self.allowed is None else self.allowed
+        return may if reviews is None else may & np.isin(tree.stage, reviews)
+
+    def frozen_at(self, node: int) -> Flags:
+        """The entries of the plan in force that a revision at this node cannot change."""
+        ahead, notice = np.arange(int(self.tree.height[node]) + 1)[:, None], self.rules.notice
+        within = (ahead < (0 if notice is None else notice)) & self.exists(node)
+        return np.asarray(within & ~np.isnan(self.replaced(node)))
+
+    @property
+    def leeway(self) -> Floats:
+        """By component."""
+        return np.zeros(len(self.names)) if self.rules.leeway is None else np.asarray(self.rules.leeway[0])
+
+    @property
+    def revision_cost(self) -> float:
+        return self.rules.revision_cost * self.expected_revisions if self.rules.revision_cost else 0.0
+
     @cached_property
     def announced_at(self) -> Ints:
         """For each revising node, the first node on its way that knows as much and may announce it."""
@@ -115,10 +136,7 @@ class Plans:
         # Only children follow their parents in the core's order, so a stretch without news is a range.
         previous = np.where(tree.parent >= 0, tree.position[self._publisher[tree.parent]], -1)
         earliest = np.maximum(tree.position[tree.anchor], previous + 1)
-        may = np.ones(len(tree), dtype=bool) if self.allowed is None else self.allowed
-        if self.rules.review_stages is not None:
-            may = may & np.isin(tree.stage, self.rules.review_stages)
-        open_places = np.append(np.flatnonzero(may[tree.order]), len(tree))
+        open_places = np.append(np.flatnonzero(self.may_revise[tree.order]), len(tree))
         first_open = open_places[np.searchsorted(open_places, earliest)]
         return np.asarray(tree.order[np.minimum(first_open, tree.position)])
 
@@ -151,20 +169,15 @@ class Plans:
 
     @cached_property
     def _first_row(self) -> Ints:
-        tree, nodes = self.tree, publishers(self.tree, self.revised)
-        lengths = np.zeros(len(tree), dtype=np.int64)
-        lengths[nodes] = tree.height[nodes] + 1
-        return np.asarray((np.cumsum(lengths) - lengths - tree.stage)[self._publisher] + tree.stage)
+        return self.published.first_rows(self.tree)
 
     @cached_property
     def _changed(self) -> Flags:
         """For each published entry, whether it differs from the one that it replaces."""
         tree, after = self.tree, _zero_filled(self.published.entries)
         node, ahead = entry_places(tree, self.revised)
-        below_root, before = node != tree.root, after.copy()
-        before[below_root] = after[(self._first_row[tree.parent[node]] + 1 + ahead)[below_root]]
-        if self.rules.plan is not None:
-            before[~below_root] = np.where(np.isnan(self.rules.plan), after[~below_root], self.rules.plan)
+        before = self.published.replaced(tree, self.rules.plan)
+        before = _zero_filled(np.where((node == tree.root)[:, None] & np.isnan(before), after, before))
         # Closeness is not transitive, so entries are grouped as the decisions are, and together with them.
         stage = tree.stage[node] + ahead
         values = np.concatenate([before, after, self.x.reshape(len(tree), -1)])
@@ -178,13 +191,8 @@ class Plans:
         if self.budget is not None:
             budget = min(self.budget, self.tree.most_forks)
         else:
-            budget = 0 if self.allowed is None else _NO_LIMIT
-        return from_sources(self.tree, self.x, *_core.steadiest_plans(*self._for_core(), budget))
-
-    def _for_core(self) -> tuple[_core.Tree, Floats, Floats, Flags | None]:
-        tree = self.tree
-        allowed = None if self.allowed is None else self.allowed[tree.order]
-        return tree.core, comparable(tree, self.x, self.tolerance), tree.probability[tree.order], allowed
+            budget = 0 if self.allowed is None else NO_LIMIT
+        return steadiest(self.tree, self.x, self.tolerance, self.allowed, budget)
 
 
 def _zero_filled(entries: Floats) -> Floats:

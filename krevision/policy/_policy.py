@@ -13,6 +13,7 @@ from krevision._support.cards import card, listed
 from krevision._support.text_tables import counted, number
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import _reports
+from krevision.policy._clauses import in_words
 from krevision.policy._decisions import TOLERANCE, as_decisions, headings_of, in_order_of
 from krevision.policy._plans import Plans
 from krevision.tree import ScenarioTree
@@ -27,6 +28,8 @@ class Policy:
     The plans have the fewest revisions in the worst scenario, and then the fewest on average. Each is what
     really happens in one scenario, and is revised only at a node whose decision departs from it. `names`
     names the d components. Decisions that differ by at most `tolerance` count as equal.
+
+    A policy from a solve under commitment rules carries the plans that were chosen with its decisions.
     """
 
     # Of the table that `x` came in, where no names were given for its columns.
@@ -64,7 +67,7 @@ class Policy:
 
     @property
     def revised(self) -> Flags:
-        """Whether the plan changes at each node. The root's plan is no revision."""
+        """Whether the plan changes at each node. The root revises only if it changes a plan in force."""
         return self._plans.revised
 
     @property
@@ -85,6 +88,17 @@ class Policy:
         tree = self._plans.tree
         values = self._plans.values(tree.root if node is None else tree.node(node))
         return values[:, 0] if self.x.ndim == 1 else values
+
+    def frozen(self, node: Hashable | None = None) -> Flags:
+        """In the shape of `plan(node)`, the entries that are too near for a revision there to change."""
+        tree = self._plans.tree
+        entries = self._plans.frozen_at(tree.root if node is None else tree.node(node))
+        return entries[:, 0] if self.x.ndim == 1 else entries
+
+    @property
+    def leeway(self) -> Floats:
+        """By component, how far a decision may lie from its entry in the plan."""
+        return frozen(self._plans.leeway.copy())
 
     def explain(self) -> _reports.Report:
         """The initial plan, then each revision: where it is announced, its chance, notice and changes."""
@@ -113,6 +127,7 @@ class Policy:
             "tree": topology_of(self.tree).summary,
             "decisions": listed(self.names) or "none",
             "revisions": revision_summary(self),
+            "rules": "; ".join(in_words(self._plans)),
             "initial plan": listed(map(number, self.plan().tolist())) if self.x.ndim == 1 else "",
         }
         return card("Policy", facts)

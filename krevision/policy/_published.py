@@ -21,13 +21,44 @@ class Published:
     revised: Flags
     entries: Floats
 
+    def first_rows(self, tree: Topology) -> Ints:
+        """For each node, the row of the entry in force for its own stage."""
+        nodes, lengths = publishers(tree, self.revised), np.zeros(len(tree), dtype=np.int64)
+        lengths[nodes] = tree.height[nodes] + 1
+        starts = np.cumsum(lengths) - lengths - tree.stage
+        return np.asarray(starts[tree.nearest_marked(self.revised)] + tree.stage)
+
+    def replaced(self, tree: Topology, given: Floats | None) -> Floats:
+        """For each entry, the one in force before it. The root's come from the given plan."""
+        node, ahead = entry_places(tree, self.revised)
+        below_root, before = node != tree.root, np.full(self.entries.shape, np.nan)
+        before[below_root] = self.entries[(self.first_rows(tree)[tree.parent[node]] + 1 + ahead)[below_root]]
+        if given is not None:
+            before[~below_root] = given
+        return before
+
+    def without_gaps(self, tree: Topology) -> Published:
+        """A plan says nothing of stages by which all have revised it. Here it says what the last plan did.
+
+        The first plan takes the entry in force at the likeliest node.
+        """
+        entries, rows = self.entries.copy(), self.first_rows(tree)
+        by_chance = np.argsort(-tree.probability, kind="stable")
+        likeliest = by_chance[np.unique(tree.stage[by_chance], return_index=True)[1]]
+        first, gaps = entries[rows[likeliest]], np.isnan(entries)
+        for _ in range(int(tree.path_sum(self.revised).max()) + 1):
+            if not np.isnan(entries).any():
+                break
+            np.copyto(entries, Published(self.revised, entries).replaced(tree, first), where=gaps)
+        return Published(self.revised, entries)
+
 
 @dataclass(frozen=True, eq=False)
 class Rules:
     """The terms of a commitment, beyond its budget. Each is None where it does not apply."""
 
     notice: Ints | None = None  # by component, in stages
-    leeway: Floats | None = None  # by the number of stages since publication, and by component
+    leeway: Floats | None = None  # by stages since publication, whose rows are alike, and by component
     review_stages: tuple[int, ...] | None = None
     revision_cost: float | None = None
     plan: Floats | None = None  # in force before the root, by stage and component; NaN is unplanned

@@ -14,6 +14,7 @@ from krevision._support import text_tables
 from krevision._support.arguments import Floats, Ints, as_count
 from krevision._support.text_tables import counted, number, percent
 from krevision.errors import OptionError, TooLargeError
+from krevision.policy._clauses import frozen_stretch, in_words
 from krevision.policy._plans import Plans
 from krevision.tree._topology import Topology
 
@@ -94,8 +95,8 @@ def explain(plans: Plans) -> Report:
     tree, names, revised = plans.tree, plans.names, _in_order_of_news(plans)
     _require_room(int(tree.height[revised].sum() + len(revised)) * len(names), "follow one scenario")
     ordinal = tree.path_sum(plans.revised).astype(int)
-    first = plans.initial
-    sections = [_Section(_summary(plans, revised)), _initial(names, first)]
+    first, band = plans.initial, dict(zip(names, plans.leeway.tolist(), strict=True))
+    sections = [_Section(_summary(plans, revised)), _initial(plans, first)]
     rows: list[tuple[Any, ...]] = [
         (0, *_place(tree, tree.root), names[j], stage, None, _value(first[stage, j]))
         for stage, j in np.argwhere(plans.exists(tree.root)).tolist()
@@ -109,13 +110,14 @@ def explain(plans: Plans) -> Report:
         ]
         rows += [(*where, name, due, _value(old), _value(new)) for name, due, old, new in changes]
         announced, notice = int(plans.announced_at[node]), int(plans.notice[node])
+        frozen = frozen_stretch(plans, announced)
         sections.append(
             _Section(
                 f"Revision {ordinal[node]} at {_whereabouts(tree, announced)}, stage "
                 f"{tree.stage[announced]}, probability {percent(tree.probability[node])}, with "
-                f"{notice_of(notice)}:",
+                f"{notice_of(notice)}{frozen and f' ({frozen})'}:",
                 ["decision", "stage", "from", "to"],
-                [[name, str(due), _cell(old), _cell(new)] for name, due, old, new in changes],
+                [[name, str(due), _cell(old), _cell(new, band[name])] for name, due, old, new in changes],
             )
         )
     rows.sort(key=lambda row: (row[3], -row[4], row[1]))  # by the revising node's stage, chance and number
@@ -151,14 +153,24 @@ def follow(plans: Plans, path: Ints, revisions: int | None) -> Report:
         )
     _require_room(len(path) * len(names) * tree.n_stages, "read single plans with policy.plan(node)")
     left = (budget - np.cumsum(plans.revised[path])).tolist()
-    rows = []
+    rows, has_terms = [], plans.rules.notice is not None or plans.rules.leeway is not None
     for stage, node in enumerate(path.tolist()):
         where = stage, node, _label(tree, node), bool(plans.revised[node]), left[stage]
         plan = np.where(plans.exists(node), plans.values(node) + 0.0, np.array(None))
         beyond = [None] * (tree.n_stages - stage - len(plan))
-        rows += [(*where, name, *[None] * stage, *plan[:, j], *beyond) for j, name in enumerate(names)]
+        terms = zip(
+            plans.x[node].reshape(-1).tolist(),
+            plans.leeway.tolist(),
+            plans.frozen_at(node).sum(axis=0).tolist(),
+            strict=True,
+        )
+        rows += [
+            (*where, name, *[None] * stage, *plan[:, j], *beyond, *(own if has_terms else ()))
+            for j, (name, own) in enumerate(zip(names, terms, strict=True))
+        ]
     columns = ["stage", "node", "label", "revised", "revisions_left", "decision"]
     columns += [f"plan_{stage}" for stage in range(tree.n_stages)]
+    columns += ["carried_out", "leeway", "frozen_stages"] * has_terms
     return Report(columns, rows, _as_announced(plans, path, budget))
 
 
@@ -166,20 +178,24 @@ def _as_announced(plans: Plans, path: Ints, budget: int) -> list[_Section]:
     """The plans along a path, each from the stage where it is announced."""
     tree, lines, notes = plans.tree, [], []
     news = {int(plans.announced_at[node]): node for node in plans.announced_on(path)}
-    publisher, left = tree.root, budget
+    publisher, left, has_leeway = tree.root, budget, plans.rules.leeway is not None
     for stage, node in enumerate(path.tolist()):
         if node in news:
             publisher, left = news[node], left - 1
             notice = notice_of(int(plans.notice[publisher]))
             notes.append(f"The revision at stage {stage} gives {notice}.")
         plan, changed = plans.as_announced(publisher, node)
-        label = _label(tree, node)
+        label, frozen = _label(tree, node), plans.frozen_at(node)
         lead = [str(stage), str(node), "" if label is None else str(label), "yes" * (node in news), str(left)]
         beyond = [""] * (tree.n_stages - stage - len(plan))
         for j, name in enumerate(plans.names):
             marked = changed[:, j] & (node in news)
             cells = [f"[{_cell(v)}]" if new else _cell(v) for v, new in zip(plan[:, j], marked, strict=True)]
-            lines.append([*(lead if j == 0 else [""] * len(lead)), name, *[""] * stage, *cells, *beyond])
+            cells = [cell + "*" * bool(held and cell) for cell, held in zip(cells, frozen[:, j], strict=True)]
+            done = [_cell(plans.leeway[j]), _cell(plans.decisions(path[[stage]])[0, j])] * has_leeway
+            lines.append(
+                [*(lead if j == 0 else [""] * len(lead)), name, *[""] * stage, *cells, *beyond, *done]
+            )
     header = [
         "stage",
         "node",
@@ -188,13 +204,15 @@ def _as_announced(plans: Plans, path: Ints, budget: int) -> list[_Section]:
         "revisions left",
         "decision",
         *map(str, range(tree.n_stages)),
+        *["leeway", "carried out"] * has_leeway,
     ]
     if tree.labels is None:
         for line in (header, *lines):
             del line[2]
     heading = (
         f"The plans on the way to {tree.describe(int(path[-1]))}, probability "
-        f"{percent(tree.probability[path[-1]])}. Numbered columns are stages; [ ] marks a change."
+        f"{percent(tree.probability[path[-1]])}. Numbered columns are stages; [ ] marks a change"
+        + ("." if plans.rules.notice is None else ", and * what is frozen.")
     )
     return [_Section(heading, header, lines), *([_Section(" ".join(notes))] if notes else [])]
 
@@ -206,12 +224,13 @@ def _in_order_of_news(plans: Plans) -> list[int]:
 
 
 def _summary(plans: Plans, revised: list[int]) -> str:
+    rules = f" The rules: {'; '.join(clauses)}." if (clauses := in_words(plans)) else ""
     if not revised:
-        return "The plan is never revised."
+        return f"The plan is never revised.{rules}"
     return (
         f"The plan is revised at {counted(len(revised), 'node')}: at most "
         f"{counted(plans.max_revisions, 'time')} in a scenario, and "
-        f"{plans.expected_revisions:.3g} on average."
+        f"{plans.expected_revisions:.3g} on average.{rules}"
     )
 
 
@@ -219,12 +238,13 @@ def _place(tree: Topology, node: int) -> tuple[Any, ...]:
     return node, _label(tree, node), int(tree.stage[node]), float(tree.probability[node])
 
 
-def _initial(names: Sequence[str], plan: Floats) -> _Section:
+def _initial(plans: Plans, plan: Floats) -> _Section:
+    names, title = plans.names, "Initial plan" if plans.rules.plan is None else "Plan in force at the start"
+    cells = [list(map(_cell, values, plans.leeway)) for values in plan]
     if _WIDEST_PLAN < len(names) > len(plan):
-        rows = [[name, *map(_cell, plan[:, j])] for j, name in enumerate(names)]
-        return _Section("Initial plan, by stage:", ["decision", *map(str, range(len(plan)))], rows)
-    rows = [[str(stage), *map(_cell, values)] for stage, values in enumerate(plan)]
-    return _Section("Initial plan:", ["stage", *names], rows)
+        rows = [[name, *(line[j] for line in cells)] for j, name in enumerate(names)]
+        return _Section(f"{title}, by stage:", ["decision", *map(str, range(len(plan)))], rows)
+    return _Section(f"{title}:", ["stage", *names], [[str(stage), *line] for stage, line in enumerate(cells)])
 
 
 def _whereabouts(tree: Topology, node: int) -> str:
@@ -247,9 +267,13 @@ def _value(entry: float) -> float:
     return 0.0 if math.isnan(entry) else float(entry) + 0.0
 
 
-def _cell(value: float) -> str:
+def _cell(value: float, leeway: float = 0.0) -> str:
     # Rounding hides a solver's 1e-13, where it means 0.
-    return "" if math.isnan(value) else number(round(float(value), 11), 10)
+    return (
+        ""
+        if math.isnan(value)
+        else number(round(float(value), 11), 10) + (f" ± {number(leeway)}" if leeway else "")
+    )
 
 
 def _require_room(cells: int, remedy: str) -> None:

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from krevision import _core
 from krevision._support.arguments import Floats, Ints
+from krevision._support.matrices import selection
 from krevision.errors import OptionError, TooLargeError
 from krevision.policy._revisability import TALLEST_SUBTREE
+from krevision.program._groups import Group, Limit
 from krevision.program._milp import MAX_ENTRIES, Milp, Rows
-from krevision.program._problem import Group, Limit
 from krevision.tree._chains import chains
 from krevision.tree._topology import Topology
 
@@ -58,7 +59,10 @@ class Formulation:
         for limit, columns in self.counters:
             tree = limit.group.tree
             revised = np.zeros(len(tree), dtype=bool)
-            revised[tree.anchor[limit.group.plans(x).revised]] = True
+            budget = limit.budget if limit.group.price else None
+            revised[
+                tree.nearest_marked(limit.group.sites)[limit.group.steadiest(x, None, budget).revised]
+            ] = True
             used = tree.path_sum(revised)[:, None]
             if self.method == "counted":
                 values = np.maximum(used, program.lower[columns])
@@ -80,6 +84,7 @@ def formulate(base: Milp, limits: Sequence[Limit], method: str, stop: _core.Stop
     try:
         for limit in limits:
             revise = None
+            require_method_takes(limit.group, method)
             if recipe.subtree or recipe.lazy:
                 _require_binary(limit.group, base, method)
             if recipe.plan:
@@ -100,6 +105,14 @@ def formulate(base: Milp, limits: Sequence[Limit], method: str, stop: _core.Stop
     if separators:
         program = replace(program, lazy=partial(_violated_subtrees, separators))
     return Formulation(program, method, counters)
+
+
+def require_method_takes(group: Group, method: str) -> None:
+    """Notice and leeway suit every method, as they only change which columns the limit acts on."""
+    if group.terms is not None and method not in ("counted", "dp"):
+        rules = ("review_stages", "revision_cost", "plan")
+        named = " or ".join(rule for rule in rules if getattr(group.rules, rule) is not None)
+        raise OptionError(f"method {method!r} cannot take {named}. Use 'auto' or 'counted'.")
 
 
 def _first_not_binary(group: Group, base: Milp) -> tuple[int, int] | None:
@@ -136,7 +149,7 @@ def _with_plan_rows(program: Milp, limit: Limit, name: str, stop: _core.Stop) ->
     *block, counters = _core.plan_rows(
         name,
         tree.core,
-        min(limit.revisions, tree.n_stages if name == "stagewise" else tree.most_forks),
+        min(limit.revisions, tree.n_stages if name == "stagewise" else group.most_revisions),
         np.concatenate([[0], np.cumsum(group.slots.sum(axis=1))]).astype(np.int32),
         group.columns[tree.order][group.slots[tree.stage[tree.order]]].astype(np.int32),
         group.lower[group.slots],
@@ -144,9 +157,22 @@ def _with_plan_rows(program: Milp, limit: Limit, name: str, stop: _core.Stop) ->
         program.n_columns,
         MAX_ENTRIES,
         stop,
+        group.terms.for_core(group.slots) if group.terms else None,
     )
     by_node = np.reshape(counters, (len(tree), len(counters) // len(tree)))[tree.position]
-    return _extended(program, block), by_node
+    program = _extended(program, block)
+    if group.price:
+        charges = group.price * tree.probability @ revisions_made(tree, by_node[:, 0], program.n_columns)
+        program = replace(program, cost=program.cost + charges)
+    return program, by_node
+
+
+def revisions_made(tree: Topology, counters: Ints, width: int) -> Any:
+    """A matrix that gives, from a point of the counted form, whether each node revises."""
+    before = counters[tree.nearest_marked(counters >= 0)[tree.parent]]
+    return selection(counters, width) - selection(
+        np.where((counters >= 0) & (tree.parent >= 0), before, -1), width
+    )
 
 
 def _chained(group: Group) -> tuple[Topology, Any, Ints]:

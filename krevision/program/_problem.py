@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -10,17 +11,14 @@ import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
-from krevision.policy._plans import Plans
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import best_cvar_columns, cvar_column_nodes
+from krevision.program._groups import Group
 from krevision.program._milp import Milp
 from krevision.program._objective import Objective
 from krevision.tree import ScenarioTree
 from krevision.tree._topology import Topology
-
-DEFAULT_GROUP = "default"
 
 
 class DynamicProgram(Protocol):
@@ -34,81 +32,24 @@ class DynamicProgram(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Strategic variables that share a budget."""
-
-    name: str
-    tree: Topology
-    columns: Ints  # (nodes, components), -1 where absent
-    present: Flags  # (stages, components)
-    names: list[str]
-    scalar: bool
-    lower: Floats  # (stages, components), the loosest among a stage's nodes
-    upper: Floats
-    units: Floats  # by component
-
-    @cached_property
-    def slots(self) -> Flags:
-        """By stage and component, whether there is anything to decide."""
-        return self.upper > self.lower
-
-    @cached_property
-    def tolerance(self) -> float:
-        return TOLERANCE * float((self.upper - self.lower)[self.slots].min(initial=1))
-
-    def revisions_needed(self, x: Floats) -> int:
-        return revisions_needed(self.tree, *self._as_published(x))
-
-    def snap(self, x: Floats) -> None:
-        """Make decisions that count as equal exactly so, as no one tolerance fits several units."""
-        if (self.units != 1).any():
-            exists = self.columns >= 0
-            classes = comparable(self.tree, self.decisions(x), self.tolerance).reshape(exists.shape)
-            slot = self.tree.stage[:, None] * exists.shape[1] + np.arange(exists.shape[1])
-            keys = (slot + 1j * classes[self.tree.position])[exists]
-            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-            x[self.columns[exists]] = x[self.columns[exists][first]][which]
-
-    def decisions(self, x: Floats) -> Floats:
-        values = np.where(self.columns >= 0, x[self.columns], 0.0) if len(x) else np.zeros(self.columns.shape)
-        return values[:, 0] if self.scalar else values
-
-    def plans(self, x: Floats, allowed: Flags | None = None, budget: int | None = None) -> Plans:
-        decisions, tolerance = self._as_published(x)
-        return Plans(self.tree, decisions, tuple(self.names), tolerance, self.present, allowed, budget)
-
-    def _as_published(self, x: Floats) -> tuple[Floats, float]:
-        """The decisions, and their tolerance, in the user's units."""
-        return self.decisions(x) * self.units, self.tolerance * float(self.units.min(initial=1))
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    group: Group
-    revisions: int
-
-    @property
-    def binds(self) -> bool:
-        """A scenario needs at most one revision for each fork on it."""
-        return self.revisions < self.group.tree.most_forks and bool(self.group.slots.any())
-
-
-@dataclass(frozen=True, eq=False)
 class Problem:
     scenario_tree: ScenarioTree  # for the results
     tree: Topology
     base: Milp  # without any revision limit
     groups: list[Group]
-    variables: dict[str, Block]
+    variables: dict[str, Block]  # the declared ones, and then the entries of plans that have columns
     objective: Objective
     dynamic_program: DynamicProgram | None
     units: Floats  # of the model's own columns
     constraints: list[ConstraintBlock]  # the first rows of `base`
     supplied_bounds: Flags  # (lower or upper, the model's own columns): those from `mark_strategic`
+    declared: tuple[str, ...]
+    clauses: list[str]  # the rules that could make it infeasible, in words
+    without: Callable[[Collection[str]], Problem]  # the problem as stated, less these clauses
 
     def values(self, x: Floats) -> dict[str, Floats]:
         padded = np.append(x[: len(self.units)] * self.units, 0.0)
-        return {name: padded[variable.columns] for name, variable in self.variables.items()}
+        return {name: padded[self.variables[name].columns] for name in self.declared}
 
     def completed(self, point: Floats) -> Floats:
         """The model's own columns rounded, and with the columns of CVaR that are best for them."""

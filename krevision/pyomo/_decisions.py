@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from krevision.errors import (
     OptionError,
     TreeError,
 )
-from krevision.external import RevisionRows, revision_rows
+from krevision.external import RevisionRows, rows_of
+from krevision.model import Model
+from krevision.model._freezing import freeze
+from krevision.model._model import draft_of
 from krevision.policy._decisions import TOLERANCE
-from krevision.program._formulations import METHODS
 from krevision.pyomo._matching import matched
 from krevision.tree import ScenarioTree
 from krevision.tree._topology import Topology
@@ -59,21 +61,25 @@ class Decisions:
         values[self.present[self.tree.stage]] = [read(variable) for variable in self.flat]
         return values
 
-    def rows(self, tree: ScenarioTree, revisions: int | None, method: str) -> RevisionRows:
+    def rows(
+        self, tree: ScenarioTree, revisions: int | None, method: str, rules: Mapping[str, Any]
+    ) -> RevisionRows:
+        model = Model(tree)
+        shape: dict[str, Any] = {
+            "size": self.present.shape[1],
+            "stages": self.present,
+            "lower": self.lower,
+            "upper": self.upper,
+        }
+        model.add_variables("x", strategic=True, notice=rules["notice"], leeway=rules["leeway"], **shape)
+        draft = draft_of(model)
+        draft.integers["x"] = np.array([variable.is_integer() for variable in self.flat])
+        problem = freeze(draft, rules["review_stages"], rules["revision_cost"], rules["plan"], rescale=False)
         other = next((v for v in self.flat if not (v.is_integer() and v.lb >= 0 and v.ub <= 1)), None)
         try:
-            return revision_rows(
-                tree,
-                revisions,
-                kind="binary" if other is None else "continuous",
-                size=self.present.shape[1],
-                stages=self.present,
-                lower=self.lower,
-                upper=self.upper,
-                method=method,
-            )
-        except OptionError:
-            if other is None or method not in METHODS:
+            return rows_of(problem, revisions, method)
+        except OptionError as error:
+            if other is None or "needs binary" not in str(error):
                 raise
             # The same refusal, in the user's own names.
             raise OptionError(

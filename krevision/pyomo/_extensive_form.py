@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from krevision.errors import (
     ArgumentTypeError,
@@ -24,6 +25,11 @@ def limit_extensive_form(
     *,
     method: str = "auto",
     name: str = "revision_limit",
+    notice: ArrayLike | None = None,
+    leeway: ArrayLike | None = None,
+    review_stages: Iterable[int] | None = None,
+    revision_cost: float | None = None,
+    plan: ArrayLike | None = None,
 ) -> RevisionLimit:
     """`add_revision_limit` for an mpi-sppy `ExtensiveForm`, or the model that `sputils.create_EF` returns.
 
@@ -56,7 +62,19 @@ def limit_extensive_form(
                 by_node[node] = as_variables(variables(scenario, stage), shape, node)
                 if scenarios_through[node] > 1:
                     _require_shared(by_node[node], scenario._mpisppy_node_list[stage], stage)
-    return add_revision_limit(model, tree, by_node.get, revisions, method=method, name=name)
+    return add_revision_limit(
+        model,
+        tree,
+        by_node.get,
+        revisions,
+        method=method,
+        name=name,
+        notice=notice,
+        leeway=leeway,
+        review_stages=review_stages,
+        revision_cost=revision_cost,
+        plan=plan,
+    )
 
 
 def _require_shared(variables: list[Any], node: Any, stage: int) -> None:

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from krevision._support.arguments import Floats, as_count, as_instance
 from krevision._support.extras import require
 from krevision.errors import (
@@ -30,6 +33,8 @@ class RevisionLimit:
     revisions: int | None
     block: Any
     _decisions: Decisions
+    _rows: RevisionRows | None = None  # where there are rules
+    _objective: Any = None  # the one that pays for the revisions
 
     def policy(self, names: Iterable[str] | None = None) -> Policy:
         """The policy in the strategic variables' current values, with `names` for its components.
@@ -37,6 +42,13 @@ class RevisionLimit:
         While `block` is active, values that break the limit raise a SolverError.
         """
         decisions = self._decisions
+        if self._rows and self.block.active:
+            # A solver gives no value to a variable that is in none of the rows.
+            added = [each.lb if each.value is None else each.value for each in self.block.auxiliary.values()]
+            plans = plans_of(self._rows.policy([*map(value_of, decisions.flat), *added], names=names))
+            if plans.x.shape[1] == 1:
+                plans = replace(plans, x=plans.x[:, 0], names=("x",) if names is None else plans.names)
+            return policy_of(self.tree, plans)
         x = decisions.table(value_of)
         policy = Policy(
             self.tree, x[:, 0] if x.shape[1] == 1 else x, names=names, tolerance=decisions.tolerance
@@ -51,6 +63,16 @@ class RevisionLimit:
             )
         return policy
 
+    def remove(self) -> None:
+        """Take the limit out of its model, with its term in the objective."""
+        if self._objective is not None:
+            self.block.revision_cost.expr = 0
+            terms = self._objective.expr.args if self._objective.expr.is_expression_type() else ()
+            if any(term is self.block.charge for term in terms):
+                self._objective.expr = sum(term for term in terms if term is not self.block.charge)
+        if (model := self.block.parent_block()) is not None:
+            model.del_component(self.block)
+
     def __repr__(self) -> str:
         return f"<RevisionLimit {self.block.name!r} on {len(self.tree):,} nodes: revisions={self.revisions}>"
 
@@ -63,6 +85,11 @@ def add_revision_limit(
     *,
     method: str = "auto",
     name: str = "revision_limit",
+    notice: ArrayLike | None = None,
+    leeway: ArrayLike | None = None,
+    review_stages: Iterable[int] | None = None,
+    revision_cost: float | None = None,
+    plan: ArrayLike | None = None,
 ) -> RevisionLimit:
     """Add a block, `name`, that lets the plan for `variables` change at most `revisions` times in a scenario.
 
@@ -70,6 +97,9 @@ def add_revision_limit(
     number, a list by node number, or a dict or indexed Var by node number or label. All nodes of a stage have
     equally many, which are matched by name and index. Their bounds must be finite, and must not be widened
     afterwards.
+
+    The rules are those of `Model.add_variables` and `Model.solve`. With a `revision_cost`, the model's
+    objective gains the term `block.revision_cost`.
     """
     pyo = require("pyomo.environ", "pyomo")
     if getattr(model, "ctype", None) is not pyo.Block or model.is_indexed() or not model.is_constructed():
@@ -80,16 +110,39 @@ def add_revision_limit(
     if not as_instance(name, "name", str) or hasattr(model, name):
         raise ModelError(
             f"name={name!r} is {'taken in this model' if name else 'empty'}. Choose another, or remove an "
-            "earlier limit with model.del_component(limit.block)."
+            "earlier limit with limit.remove()."
         )
     revisions = None if revisions is None else as_count(revisions, "revisions")
     decisions = Decisions(topology_of(tree), variables_by_node(topology_of(tree), variables))
     for variable in decisions.flat:
         if variable.model() is not model.model():
             raise ModelError(f"{variable.name} belongs to another model. Give this model's own variables.")
-    block = _block(pyo, decisions.rows(tree, revisions, method), decisions.flat)
+    rules = {
+        "notice": notice,
+        "leeway": leeway,
+        "review_stages": review_stages,
+        "revision_cost": revision_cost,
+        "plan": plan,
+    }
+    rows = decisions.rows(tree, revisions, method, rules)
+    objective = _only_objective(pyo, model) if revision_cost else None
+    block = _block(pyo, rows, decisions.flat)
     model.add_component(name, block)
-    return RevisionLimit(tree, revisions, block, decisions)
+    if objective is not None:
+        block.charge = pyo.Expression(expr=(1 if objective.is_minimizing() else -1) * block.revision_cost)
+        objective.expr = objective.expr + block.charge
+    has_rules = any(rule is not None for rule in rules.values())
+    return RevisionLimit(tree, revisions, block, decisions, rows if has_rules else None, objective)
+
+
+def _only_objective(pyo: Any, model: Any) -> Any:
+    found = list(model.model().component_data_objects(pyo.Objective, active=True))
+    if len(found) != 1:
+        raise ModelError(
+            f"revision_cost is added to the objective, but the model has {len(found)} active ones. Give it "
+            "exactly one first."
+        )
+    return found[0]
 
 
 def _block(pyo: Any, rows: RevisionRows, decisions: list[Any]) -> Any:
@@ -107,6 +160,8 @@ def _block(pyo: Any, rows: RevisionRows, decisions: list[Any]) -> Any:
     starts, indices, values = (
         part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data)
     )
+    charged = np.flatnonzero(rows.cost).tolist()
+    block.revision_cost = pyo.Expression(expr=pyo.quicksum(float(rows.cost[j]) * columns[j] for j in charged))
     block.rows = pyo.ConstraintList()
     for i, (lower, upper) in enumerate(zip(finite(rows.row_lower), finite(rows.row_upper), strict=True)):
         if starts[i] < starts[i + 1]:

@@ -11,7 +11,7 @@ from krevision.engine import _formulated
 from krevision.engine._search import Search
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
-from krevision.program._problem import Limit
+from krevision.program._groups import Limit
 from krevision.solvers._job import Clock, Solver
 
 

@@ -58,7 +58,7 @@ def test_plots_announce_a_revision_at_its_fork_with_its_notice():
 
 def test_plans_that_were_given_are_drawn():
     solution = under_contract()
-    assert texts(kr.plots.plans(solution, 5)) == list("423" + "4635" + "639")
+    assert texts(kr.plots.plans(solution, 5)) == list("423" + "4635" + "639" + "4738")
     assert "with 1 to 2 stages of notice" in kr.plots.tree(solution).get_title("left")
 
 

@@ -113,7 +113,10 @@ def test_reports_show_plans_that_were_given():
     ]
     assert [row[:2] + row[5:] for row in policy.announcements().rows] == [(1, 0, 1, 1, 0), (2, 1, 3, 2, 3)]
     lines = [line.split()[3:] for line in str(policy.follow(5)).splitlines()[2:4]]
-    assert lines == [["yes", "1", "order", "4", "[6]", "3", "5"], ["yes", "0", "order", "6", "3", "[9]"]]
+    assert lines == [
+        ["yes", "1", "order", "4*", "[6]", "3", "5", "1", "4"],
+        ["yes", "0", "order", "6*", "3", "[9]", "1", "7"],
+    ]
 
 
 def test_noise_is_not_listed_as_a_change():

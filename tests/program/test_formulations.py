@@ -40,7 +40,7 @@ def case(name):
 @pytest.fixture(autouse=True)
 def no_hunt_for_conflicts(monkeypatch):
     """Thousands of these solves are infeasible, and only their status counts."""
-    monkeypatch.setattr(_solve, "_why_infeasible", lambda *_: "")
+    monkeypatch.setattr(_solve, "why_infeasible", lambda *_: "")
 
 
 def admits(tree, x, revisions, method, solver, **variable):

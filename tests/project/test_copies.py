@@ -33,6 +33,7 @@ def examples():
             kr.Progress(1, 2, 1, 0),
         ),
         *(frontier, frontier[0], kr.Interrupted(solution), kr.FrontierInterrupted(frontier)),
+        kr.compare_rule(model, "notice", [1], max_revisions=0),
         *(flights, holding, holding.departure_plans(holding.solve(1))[0]),
         *(kr.separate(TREE, [1, 0, 0, 0, 0, 0, 0], 0), cases[0], results, next(iter(results.runs))),
         kr.io.read_tree(io.StringIO("node,parent,load\na,,1\nb,a,2\n")),

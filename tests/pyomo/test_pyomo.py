@@ -125,7 +125,7 @@ def test_a_policy_is_read_only_from_values_that_keep_the_limit():
     limit.block.activate()
     with pytest.raises(SolverError, match="above the limit of 0"):
         limit.policy()
-    with pytest.raises(ModelError, match="del_component"):
+    with pytest.raises(ModelError, match="remove"):
         add_revision_limit(model, TREE, model.setup, 1)
     model.del_component(limit.block)
     add_revision_limit(model, TREE, model.setup, 1)

@@ -21,9 +21,9 @@ class Block:
 
 
 class RandomModel:
-    def __init__(self, seed):
+    def __init__(self, seed, nodes=(5, 15)):
         self.random = random = np.random.default_rng(seed)
-        self.tree = tree = lopsided_tree(random, int(random.integers(5, 15)))
+        self.tree = tree = lopsided_tree(random, int(random.integers(*nodes)))
         kinds = ["binary"] if random.random() < 0.5 else ["binary", "integer", "continuous"]
         groups = ["crew", "crew", "fleet"][: random.integers(1, 4)][-2:]
         self.blocks = [self._block(random.choice(kinds), group) for group in groups]
@@ -104,8 +104,10 @@ class RandomModel:
             )
             model.add_constraints(left == right if equal else left <= right)
             self.rows.append((matrix, right if equal else np.full(len(tree), -np.inf), right))
-        total = sum((b.cost * v).sum() for b, v in zip(self.blocks, variables, strict=True)) + self.constant
-        (model.minimize if self.sign > 0 else model.maximize)(total)
+        self.total = (
+            sum((b.cost * v).sum() for b, v in zip(self.blocks, variables, strict=True)) + self.constant
+        )
+        (model.minimize if self.sign > 0 else model.maximize)(self.total)
 
     def _restricted(self, alike):
         same, first = [], 0

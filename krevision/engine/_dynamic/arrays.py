@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from krevision._support.arguments import Floats, Ints
+from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import selection
 from krevision.engine._dynamic.definitions import Definitions, without_definitions
 from krevision.engine._dynamic.layout import Layout, layout_of, require_plain
+from krevision.program._groups import Group
 from krevision.program._milp import Rows
-from krevision.program._problem import Group, Problem
+from krevision.program._problem import Problem
 
 _SECONDS_PER_ENTRY = 3e-8
 
@@ -29,6 +30,7 @@ class Arrays:
     row_numbers: Ints  # the same for rows, but for the last ones, which stand for bounds
     rows: Rows
     is_infeasible: bool  # by a bound, or by a row with no column that can vary
+    terms: tuple[Flags, Floats, Floats] | None  # as in csrc/core/terms.h
 
     def for_core(self) -> tuple[Any, Any, Any, Any, Any]:
         """The first arguments of `PlanSearch`."""
@@ -84,7 +86,19 @@ def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
         bounded = planned[(np.bincount(slot, narrower) > 0)[slot]]
         matrix = selection(np.argsort(columns)[bounded], len(columns))
         rows = Rows.stack([rows, Rows(matrix, base.lower[bounded], base.upper[bounded])], len(columns))
-    return Arrays(problem, definitions, layout, columns, row_numbers, rows, is_infeasible)
+    return Arrays(
+        problem, definitions, layout, columns, row_numbers, rows, is_infeasible, _terms(groups, layout)
+    )
+
+
+def _terms(groups: Sequence[Group], layout: Layout) -> tuple[Flags, Floats, Floats] | None:
+    """Of several groups, none revises. A node that is a chain of steps revises at the first."""
+    if not any(group.terms for group in groups):
+        return None
+    group, tree = groups[0], layout.tree
+    steps, sites, charge = len(tree) // len(group.tree), np.zeros(len(tree), bool), np.zeros(len(tree))
+    sites[::steps], charge[::steps] = group.sites, group.price * group.tree.probability
+    return sites[tree.order], charge[tree.order], layout.given
 
 
 def _offsets(labels: Ints, count: int) -> NDArray[np.int32]:

@@ -12,7 +12,7 @@ from krevision._support.arguments import Floats
 from krevision.engine._dynamic.arrays import Arrays, arrays_of
 from krevision.engine._dynamic.obstacles import MOST_BYTES, Halt, ObstacleError, obstacle_of
 from krevision.engine._search import Search
-from krevision.program._problem import Group
+from krevision.program._groups import Group
 from krevision.solvers._job import Clock
 
 # A quicker search is not worth delaying for rough policies.
@@ -21,6 +21,8 @@ _SECONDS_WITHOUT_POLICY = 0.1
 _PACE = 2
 # With no limit on revisions, the search seldom takes longer for each node where it suits the model.
 _SECONDS_PER_NODE = 1e-3
+# A budget above any number of stages stands for a fresh plan at every node, for free.
+_FREE_OF_TERMS = 10_000
 
 _Want = Literal["cost", "optimum", "rough policy"]
 
@@ -38,7 +40,9 @@ class _Optima:
         """The cost and the point. None if time ran out, or was sure to."""
         while not self.obstacle:
             pace = _PACE * clock.seconds_left if clock.deadline < search.clock.deadline else math.inf
-            self.core = self.core or _core.PlanSearch(*self.arrays.for_core(), self.least_values, MOST_BYTES)
+            self.core = self.core or _core.PlanSearch(
+                *self.arrays.for_core(), self.least_values, MOST_BYTES, self.arrays.terms
+            )
             halt, culprit, value, x, visited = self.core.solve(
                 revisions, want == "rough policy", want != "cost", clock.seconds_left, pace, clock.stop
             )
@@ -84,7 +88,7 @@ def _prepare_to_hand_over(
     search: Search, optima: _Optima, clock: Clock, budget: int, has_tight_lp: Callable[[], bool]
 ) -> bool:
     """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
-    unlimited = search.problem.tree.most_forks
+    unlimited = _FREE_OF_TERMS if optima.arrays.terms else search.problem.tree.most_forks
     answer = optima.ask(search, clock.within(_SECONDS_PER_NODE * len(search.problem.tree)), unlimited, "cost")
     if not answer and not clock.expired and has_tight_lp():
         raise ObstacleError("an LP is the quicker way")
@@ -108,7 +112,7 @@ def _plan_and_budget(search: Search) -> tuple[Sequence[Group], int]:
     if len(binding) > 1 and any(limit.revisions for limit in binding):
         first, second = (limit.group.name for limit in binding[:2])
         raise ObstacleError(f"the groups {first!r} and {second!r} each have a budget of their own")
-    return [limit.group for limit in binding], binding[0].revisions
+    return [limit.group for limit in binding], min(binding[0].revisions, binding[0].group.most_revisions)
 
 
 def _conclude(search: Search, value: float, x: Floats) -> None:

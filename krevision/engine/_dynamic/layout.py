@@ -11,7 +11,8 @@ from scipy import sparse
 from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import entry_rows, with_entries
 from krevision.engine._dynamic.obstacles import ObstacleError
-from krevision.program._problem import Group, Problem
+from krevision.program._groups import Group
+from krevision.program._problem import Problem
 from krevision.tree._topology import Topology
 
 # As in csrc/dp/model.h.
@@ -28,9 +29,10 @@ class Layout:
     column_nodes: Ints
     planned: Ints  # the columns that the plan covers
     slot: Ints  # of each of those
-    stage: Ints  # these three are by slot
+    stage: Ints  # these are by slot
     lower: Floats
     upper: Floats
+    given: Floats  # NaN where no plan is in force
 
     @property
     def options(self) -> Floats:
@@ -45,7 +47,10 @@ def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
     planned = table[nodes, components]
     present = np.column_stack([np.zeros((tree.n_stages, 0), bool), *(group.present for group in groups)])
     slot = (np.cumsum(present).reshape(present.shape) - 1)[tree.stage[nodes], components]
-    ranges = _useful_ranges(problem, planned, slot, int(present.sum()))
+    lower, upper = _useful_ranges(problem, planned, slot, int(present.sum()))
+    plans = (np.full(group.present.shape, np.nan) if group.given is None else group.given for group in groups)
+    given = np.column_stack([np.zeros((tree.n_stages, 0)), *plans])[present]
+    ranges = np.fmin(lower, given), np.fmax(upper, given), given
     layout = Layout(tree, problem.column_nodes, planned, slot, np.nonzero(present)[0], *ranges)
     if layout.options.max() > np.log2(_FEW_OPTIONS):
         layout = _in_steps(layout, _blocks(problem, planned, components))
@@ -124,7 +129,7 @@ def _in_steps(layout: Layout, block: Ints) -> Layout:
     stage = layout.stage * steps
     stage[layout.slot] += step[layout.planned]
     order = np.argsort(stage, kind="stable")
-    slots = stage[order], layout.lower[order], layout.upper[order]
+    slots = stage[order], layout.lower[order], layout.upper[order], layout.given[order]
     nodes = layout.column_nodes * steps + step
     return Layout(Topology(parent), nodes, layout.planned, np.argsort(order)[layout.slot], *slots)
 

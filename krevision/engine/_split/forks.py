@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision.program._problem import Group
+from krevision.program._groups import Group
 
 # For each node: the published plan is still in force, has been revised by then, or either.
 State: TypeAlias = NDArray[np.int8]

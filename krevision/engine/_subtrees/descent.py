@@ -11,7 +11,7 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Ints
 from krevision._support.threads import side_by_side
-from krevision.engine._subtrees.layout import Point
+from krevision.engine._subtrees.pieces import Point
 from krevision.engine._subtrees.plans import Planning
 
 # A round that gains less than this share of the subtree's cost is the last.
@@ -28,10 +28,10 @@ class Descent:
         self.threads = threads
 
     def descended(self, top: int, point: Point, rival: float = math.inf) -> Point:
-        value = self._layout.value(top, point.x)
+        value = self._layout.value(top, point)
         while True:
             point = self.replanned(top, self.swept(top, point))
-            before, value = value, self._layout.value(top, point.x)
+            before, value = value, self._layout.value(top, point)
             if before - value <= max(_LEAST_ROUND_GAIN * abs(value), (value - rival) / _ROUNDS_OF_HOPE):
                 return point
 
@@ -66,28 +66,40 @@ class Descent:
         return point
 
     def movable(self, nodes: Ints, marks: Flags) -> Ints:
-        """A fork can give a revision that it has, or take those just below it."""
-        layout = self._layout
-        marked = np.asarray(marks.any(axis=0))
-        near = marked.copy()
-        near[layout.anchor[layout.parent[marked]]] = True
-        return np.asarray(nodes[near[nodes] & layout.is_fork[nodes] & (layout.forks_below[nodes] > 0)])
+        """A site can give a revision that it has, or take those just below it. At a price, any can change."""
+        sites, near = self._layout.sites, marks.copy()
+        limit, marked = np.nonzero(marks[:, 1:])
+        near[limit, sites.nearest[limit, self._layout.parent[marked + 1]]] = True
+        can = sites.mask & (sites.is_priced[:, None] | (near & (sites.below > 0)))
+        return np.asarray(nodes[can[:, nodes].any(axis=0) & (nodes > 0)])
 
     def shifts(self, fork: int, marks: Flags) -> Iterator[Flags]:
-        """The marks after each limit, and then all together, has moved a revision at the fork."""
-        count, span = len(marks), slice(fork, self._layout.end[fork])
-        for limits in [*((i,) for i in range(count)), *([range(count)] if count > 1 else [])]:
-            shifted = self._layout.settled(marks, fork, limits)
-            if not np.array_equal(shifted[:, span], marks[:, span]):
+        """The marks after each limit, and then all together, has moved a revision at the site.
+
+        At a price, one may also be dropped or added.
+        """
+        sites, count, span = self._layout.sites, len(marks), slice(fork, self._layout.end[fork])
+        seen = {marks[:, span].tobytes()}
+        together = [range(count)] if count > 1 else []
+        moves = [(marks, limits) for limits in [*(range(i, i + 1) for i in range(count)), *together]]
+        for limit in np.flatnonzero(sites.is_priced & sites.mask[:, fork]).tolist():
+            moves.insert(0, (marks.copy(), range(0)))
+            moves[0][0][limit, fork] ^= True
+        for start, limits in moves:
+            shifted = sites.settled(start, fork, limits)
+            if (key := shifted[:, span].tobytes()) not in seen:
+                seen.add(key)
                 yield shifted
 
     def _moved(self, fork: int, point: Point) -> Point | None:
         layout, held = self._layout, None
         for marks in self.shifts(fork, point.marks):
             if self._planning.has_integers:
-                same_plans = (layout.owners(point.marks) == layout.owners(marks)).all(axis=0)
+                same_plans = (layout.sites.last_marked(point.marks) == layout.sites.last_marked(marks)).all(
+                    axis=0
+                )
                 held = layout.program.integer & same_plans[layout.column_node]
-            if better := self._planning.improved(fork, Point(marks, point.x), held):
+            if better := self._planning.improved(fork, point, held, marks=marks):
                 return better
         return None
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.engine._subtrees.cuts import Cuts
-from krevision.engine._subtrees.layout import Layout, NewRows, Piece, Point
+from krevision.engine._subtrees.layout import Layout
 from krevision.engine._subtrees.lp import Lp
+from krevision.engine._subtrees.pieces import NewRows, Piece, Point
 
 # Solvers' tolerances, as a share of the terms that make up a loss.
 _NOISE = 1e-9

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,78 +14,13 @@ from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import row_maxima
 from krevision.engine._search import RevisionNodes
+from krevision.engine._subtrees.pieces import Piece, Point
+from krevision.engine._subtrees.sites import Sites
 from krevision.program._block import column_families
-from krevision.program._milp import Milp, Rows
-from krevision.program._problem import Limit, Problem
+from krevision.program._groups import Limit
+from krevision.program._problem import Problem
 
 _Item = TypeVar("_Item", bound=np.generic)
-# The length of each row, the columns and coefficients of all, and the lower bound of each.
-NewRows = tuple[Ints, Ints, Floats, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A value for each column, and for each limit and node whether the plan is revised there."""
-
-    marks: Flags
-    x: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """The program of some nodes, with each plan entry as one column and all else held."""
-
-    _arrays: Any
-    fingerprint: int  # the same for programs that differ by rounding alone
-    source: Ints  # for each of its columns, the first of the layout's that it stands for
-    members: Ints  # the layout's columns at those nodes
-    _target: Ints
-    _values: Floats
-
-    def spread(self, z: Floats) -> Floats:
-        """From a point of the program to the values of the members."""
-        return np.where(self._target >= 0, z[self._target], self._values) if len(z) else self._values
-
-    def extended(self, cost: Floats, lower: Floats, blocks: Sequence[NewRows]) -> Milp:
-        """The LP with more columns and rows, all with lower bounds only."""
-        offset, own_cost, own_lower, upper, _, (start, column, coefficient, *sides) = self._arrays
-        lengths, columns, coefficients, floors = zip(*blocks, strict=True)
-        ends, width = start[-1] + np.concatenate(lengths).cumsum(), len(own_cost) + len(cost)
-        entries = (
-            np.concatenate([coefficient, *coefficients]),
-            np.concatenate([column, *columns], dtype=np.int32),
-            np.concatenate([start, ends], dtype=np.int32),
-        )
-        return Milp(
-            np.concatenate([own_cost, cost]),
-            offset,
-            False,
-            np.concatenate([own_lower, lower]),
-            np.concatenate([upper, np.full(len(cost), np.inf)]),
-            np.zeros(width, dtype=bool),
-            Rows(
-                sparse.csr_array(entries, shape=(len(entries[2]) - 1, width)),
-                np.concatenate([sides[0], *floors]),
-                np.concatenate([sides[1], np.full(len(ends), np.inf)]),
-            ),
-        )
-
-    def located(self, members: Ints) -> tuple[Ints, Floats]:
-        """For each of these, the program's column and 0, or -1 and its value if it is fixed."""
-        places = self.members.searchsorted(members)
-        target = self._target[places]
-        return target, np.where(target < 0, self._values[places], 0.0)
-
-    def written(self, z: Floats, x: Floats) -> Floats:
-        x = x.copy()
-        x[self.members] = self.spread(z)
-        return x
-
-    @cached_property
-    def program(self) -> Milp:
-        offset, cost, lower, upper, integer, (start, column, coefficient, *sides) = self._arrays
-        matrix = sparse.csr_array((coefficient, column, start), shape=(len(start) - 1, len(cost)))
-        return Milp(cost, offset, False, lower, upper, integer, Rows(matrix, *sides))
 
 
 class Layout:
@@ -95,7 +29,7 @@ class Layout:
     def __init__(self, problem: Problem, limits: Sequence[Limit]) -> None:
         tree, base = problem.tree, problem.base
         self.tree, self.limits, self.n_nodes = tree, limits, len(tree)
-        _, self.anchor, self.stage, self.height, self.forks_above, self.forks_below = tree.core.arrays()
+        _, self.anchor, self.stage, self.height, _, self.forks_below = tree.core.arrays()
         self.nodes = np.arange(len(tree), dtype=np.int32)
         self.parent = np.where(self.nodes > 0, tree.position[tree.parent[tree.order]], 0)
         self.end = self.nodes + tree.core.gather(np.ones(len(tree)), False).astype(np.int32)
@@ -103,6 +37,7 @@ class Layout:
         self._first_child = np.searchsorted(self.parent[self._by_parent], np.arange(len(tree) + 1))
         self._chain_length = np.bincount(self.anchor, minlength=len(tree))
         self.is_fork, self.probability = tree.forks[tree.order], tree.probability[tree.order]
+        self.sites = Sites(tree, limits)
         self.n_forks_after = np.bincount(self.anchor[self.parent[self.is_fork]], minlength=len(tree))
 
         column_nodes = tree.position[problem.column_nodes]
@@ -120,14 +55,14 @@ class Layout:
             cost=base.cost[self._order],
             lower=base.lower[self._order],
             upper=base.upper[self._order],
-            integer=base.integer[self._order],
+            integer=(base.integer & ~_equal_to_entries(problem))[self._order],
             rows=replace(rows, matrix=sparse.csr_array(entries, shape=base.matrix.shape)),
         )
         self.first_column, self.first_row = (
             np.searchsorted(of, np.arange(len(tree) + 1)).astype(np.int32)
             for of in (self.column_node, self.row_node)
         )
-        self.slot, self.slot_group = self._slots()
+        self.slot, self.slot_group, given = self._slots()
         families = column_families(problem.variables.values())
         self.family = np.pad(families, (0, base.n_columns - len(families)), constant_values=-1)[self._order]
         self.nothing_held = np.zeros(base.n_columns, dtype=bool)
@@ -143,6 +78,7 @@ class Layout:
             self.slot,
             self.slot_group,
             len(limits),
+            given,
         )
 
     def columns(self, top: int) -> slice:
@@ -157,8 +93,8 @@ class Layout:
         return Point(nowhere, np.clip(0, self.program.lower, self.program.upper))
 
     def levels(self, nodes: Ints) -> list[Ints]:
-        """From the top down, by the forks above them. Forks of one level have disjoint subtrees."""
-        depth = self.forks_above[nodes]
+        """Forks and sites from the top down. Those of one level have disjoint subtrees."""
+        depth = self.sites.depth[nodes]
         return [nodes[depth == each] for each in np.unique(depth)]
 
     def forks_after(self, fork: int) -> Ints:
@@ -184,10 +120,16 @@ class Layout:
     def path(self, node: int) -> Ints:
         return self.nodes[: node + 1][self.end[: node + 1] > node]
 
-    def value(self, top: int, x: Floats) -> float:
-        """The cost of the subtree's columns."""
+    def value(self, top: int, point: Point) -> float:
+        """The cost of the subtree's columns and revisions."""
         span = self.columns(top)
-        return float(np.einsum("i,i", self.program.cost[span], x[span]))
+        return float(np.einsum("i,i", self.program.cost[span], point.x[span])) + self.charge(top, point.marks)
+
+    def charge(self, top: int, marks: Flags) -> float:
+        if not self.sites.is_priced.any():
+            return 0.0
+        nodes = slice(top, self.end[top])
+        return float(np.einsum("ij,ij", self.sites.charge[:, nodes], marks[:, nodes]))
 
     def decision(self, limit: int, node: int, x: Floats) -> Floats:
         """The node's values that are under the limit."""
@@ -218,7 +160,12 @@ class Layout:
             self.nothing_held if held is None else held,
             *(costs or (self.program.cost, None)),
         )
-        return arrays and Piece(*arrays)
+        if arrays is None:
+            return None
+        (offset, *program), fingerprint, source, members, target, values = arrays
+        # Only whole subtrees are compared with other points.
+        charge = 0.0 if weight is not None else self.charge(int(nodes[0]), point.marks)
+        return Piece((offset + charge, *program), fingerprint ^ hash(charge), source, members, target, values)
 
     def grafted(self, top: int, better: Point, new: Point) -> Point:
         """`new` with the subtree of `better`, unless a plan entry that it shares has changed meanwhile."""
@@ -253,25 +200,27 @@ class Layout:
         order = np.argsort(nodes)
         return nodes[order], np.concatenate(weights)[order]
 
-    def settled(self, marks: Flags, top: int = 0, shifted: Sequence[int] = ()) -> Flags:
-        """Marks within the budgets that waste none. The `shifted` limits first move a revision at `top`."""
-        settled = marks.copy()
-        for i, limit in enumerate(self.limits):
-            budget = min(limit.revisions, self.tree.most_forks)
-            settled[i] = _core.settle_marks(self.tree.core, marks[i], budget, top, i in shifted)
-        return settled
-
-    def owners(self, marks: Flags) -> Ints:
-        """By limit and node, the node that published the plan in force."""
-        return np.array([self.tree.core.nearest_marked(each) for each in marks], np.int32).reshape(
-            marks.shape
+    def _slots(self) -> tuple[Ints, Ints, Floats]:
+        slot, groups, given = (
+            np.full(len(self._order), -1, dtype=np.int32),
+            np.zeros(0, dtype=np.int32),
+            np.zeros(0),
         )
-
-    def _slots(self) -> tuple[Ints, Ints]:
-        slot, groups = np.full(len(self._order), -1, dtype=np.int32), np.zeros(0, dtype=np.int32)
         for i, limit in enumerate(self.limits):
             group, exists = limit.group, limit.group.columns >= 0
             numbers = len(groups) + np.cumsum(group.present).reshape(group.present.shape) - 1
             slot[self._position[group.columns[exists]]] = numbers[self.tree.stage][exists]
             groups = np.append(groups, np.full(group.present.sum(), i, dtype=np.int32))
-        return slot, groups
+            given = np.append(
+                given,
+                np.full(group.present.sum(), np.nan) if group.given is None else group.given[group.present],
+            )
+        return slot, groups, given
+
+
+def _equal_to_entries(problem: Problem) -> Flags:
+    """Such a decision is whole as soon as its entry is, and follows it best if it is left continuous."""
+    found = np.zeros(problem.base.n_columns, dtype=bool)
+    for promises in filter(None, (group.promises for group in problem.groups)):
+        found[promises.decided[promises.follows & (promises.room == 0)]] = True
+    return found

@@ -14,8 +14,9 @@ from krevision._support.threads import side_by_side
 from krevision.engine._blocks import worth_splitting
 from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import Search
-from krevision.engine._subtrees.layout import Layout, Piece, Point
+from krevision.engine._subtrees.layout import Layout
 from krevision.engine._subtrees.lp import Lp
+from krevision.engine._subtrees.pieces import Piece, Point
 from krevision.engine._subtrees.rounding import LEAST_GAIN, Rounding, fractional, is_weak
 from krevision.errors import SolverError
 from krevision.solvers._job import Job
@@ -54,7 +55,9 @@ class Planning:
     def cutoff(self, top: int, point: Point) -> float:
         span = self.layout.columns(top)
         terms = self.layout.program.cost[span] * point.x[span]
-        return float(terms.sum() - LEAST_GAIN * abs(terms).sum() - 1e-300)
+        return float(
+            self.layout.charge(top, point.marks) + terms.sum() - LEAST_GAIN * abs(terms).sum() - 1e-300
+        )
 
     def piece(self, top: int, point: Point, held: Flags | None = None) -> Piece | None:
         return self.layout.piece(self.layout.subtree(top), point, held)
@@ -64,15 +67,18 @@ class Planning:
         relaxed = self._relaxed(top, point, held, math.inf, threads)
         return relaxed and self._rounded(top, relaxed, point.x, held, math.inf, threads)
 
-    def improved(self, top: int, point: Point, held: Flags | None, threads: int = 1) -> Point | None:
-        """The same, if that beats the point's values, which need not suit its marks."""
-        piece, cutoff = self.piece(top, point, held), self.cutoff(top, point)
+    def improved(
+        self, top: int, point: Point, held: Flags | None, threads: int = 1, marks: Flags | None = None
+    ) -> Point | None:
+        """The same, with other `marks` if any are given, and only if that beats the point."""
+        cutoff, point = self.cutoff(top, point), point if marks is None else Point(marks, point.x)
+        piece = self.piece(top, point, held)
         if piece is None or not self._is_new(piece, cutoff):
             return None
         relaxed = self._relaxed(top, point, held, cutoff, threads, piece)
         better = relaxed and self._rounded(top, relaxed, point.x, held, cutoff, threads)
         if better:
-            self._floors[piece.fingerprint] = self.layout.value(top, better.x)
+            self._floors[piece.fingerprint] = self.layout.value(top, better)
         return better
 
     def _relaxed(
@@ -93,7 +99,7 @@ class Planning:
             with self._whole_tree, suppress(SolverError):
                 x = solve_restricted(search.helper, search.problem, layout.allowed(point.marks), job).x
                 self._lp.work += whole.n_columns
-                if x is not None and whole.value(x) - whole.offset < cutoff:
+                if x is not None and whole.value(x) - whole.offset + layout.charge(0, point.marks) < cutoff:
                     return Point(point.marks, layout.sorted(x))
             return None
         if (piece := piece or self.piece(top, point, held)) is None:
@@ -114,16 +120,16 @@ class Planning:
             # A home above that has no fraction is done, as nothing below it can change it.
             waiting = np.unique(homes[span][open_columns])
             ready = waiting[waiting >= np.maximum.accumulate(np.r_[0, layout.end[waiting[:-1]]])]
-            room = cutoff - layout.value(top, point.x)
+            room = cutoff - layout.value(top, point)
             x, before = point.x.copy(), point
 
             def settle(home: int, before: Point = before, x: Floats = x) -> bool:
                 nonlocal room
                 if room <= 0:
                     return False
-                old = layout.value(home, before.x)
+                old = layout.value(home, before)
                 chosen = self._whole_plan(home, before, hint, homes, held, old + room)
-                room -= math.inf if chosen is None else layout.value(home, chosen) - old
+                room -= math.inf if chosen is None else layout.value(home, Point(before.marks, chosen)) - old
                 if chosen is not None:
                     x[layout.columns(home)] = chosen[layout.columns(home)]
                 return chosen is not None
@@ -134,7 +140,7 @@ class Planning:
         whole = Point(point.marks, np.where(self._integer, np.round(point.x), point.x))
         if abs(whole.x[span] - point.x[span]).max(initial=0) > 1e-12:
             return self._relaxed(top, whole, self._integer, cutoff, threads)
-        return whole if layout.value(top, whole.x) < cutoff else None
+        return whole if layout.value(top, whole) < cutoff else None
 
     def polished(self, home: int, point: Point, homes: Ints) -> Point | None:
         """One plan again, with the whole numbers of all others held."""
@@ -162,7 +168,7 @@ class Planning:
         layout, span = self.layout, self.layout.columns(top)
         nodes, slots = layout.column_node[span], layout.slot[span]
         found, planned = layout.anchor[nodes], slots >= 0
-        found[planned] = layout.owners(marks)[layout.slot_group[slots[planned]], nodes[planned]]
+        found[planned] = layout.sites.last_marked(marks)[layout.slot_group[slots[planned]], nodes[planned]]
         homes = np.full(len(layout.slot), -1, dtype=np.int32)
         homes[span] = np.maximum(found, top)
         return homes

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from krevision._support.arguments import Flags
 from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import Search
 from krevision.engine._subtrees.descent import Descent
-from krevision.engine._subtrees.layout import Layout, Point
+from krevision.engine._subtrees.layout import Layout
 from krevision.engine._subtrees.lp import Lp
+from krevision.engine._subtrees.pieces import Point
 from krevision.engine._subtrees.plans import Planning
 from krevision.engine._subtrees.shakes import Shaker
 from krevision.engine._subtrees.stages import Stages, marks_at, stage_choices
@@ -40,7 +42,7 @@ class Policies:
         self._best: Point | None = None
         self._value = math.inf
         self._one_plan: Point | None = None
-        self._choices = stage_choices(layout)
+        self._choices, self._n_kinds = stage_choices(layout)
         self._untried = iter(self._choices)
         self._has_tried_fewer = False
         self._solved: set[bytes] = set()
@@ -49,18 +51,23 @@ class Policies:
         """Descend from the policy in hand, if any, and from evenly spaced stages."""
         if given := self.best():
             self.first_descent.descended(0, given)
-        for stages in self._untried:
+        starts: list[Point] = []
+        for tried, stages in enumerate(self._untried, 1):
             if point := self._at_common_stages(stages, self.first_descent):
                 self._offer(point)
-                self.first_descent.descended(0, point, self._value if given else math.inf)
-                return
+                starts.append(point)
+            if starts and tried >= self._n_kinds:
+                break
+        for point in sorted(starts, key=partial(self.layout.value, 0)):
+            self.first_descent.descended(0, point, self._value if given else math.inf)
+            given = point
 
     def try_first_revisions(self, limit: int, forks: Flags) -> None:
         """Descend from the best policy's marks with these forks added for one limit, and none above them."""
         layout = self.layout
         marks = (self.best() or layout.blank()).marks.copy()
         marks[limit] = forks | (marks[limit] & (layout.tree.core.nearest_marked(forks) > 0))
-        point = Point(layout.settled(marks), layout.blank().x)
+        point = Point(layout.sites.settled(marks), layout.blank().x)
         if found := self.planning.afresh(0, point):
             self._offer(found)
             self.later_descent.descended(0, found, self._value)
@@ -105,10 +112,10 @@ class Policies:
             return
         cutoff = self.planning.cutoff(top, best) if best else math.inf
         point = self.later_descent.descended(top, point, cutoff)
-        if self.layout.value(top, point.x) < cutoff:
+        if self.layout.value(top, point) < cutoff:
             self._offer(point)
             if top:
-                above = self.layout.owners(point.marks)[:, self.layout.parent[top]]
+                above = self.layout.sites.last_marked(point.marks)[:, self.layout.parent[top]]
                 self.later_descent.descended(int(above.min()) if len(above) else 0, point)
 
     def _at_common_stages(self, stages: Stages, descent: Descent) -> Point | None:
@@ -131,7 +138,7 @@ class Policies:
         policies = Policies(fewer, Layout(search.problem, limits), self.lp)
         policies.begin()
         if found := policies.best():
-            self._descend_from(0, Point(layout.settled(found.marks), found.x), self.best())
+            self._descend_from(0, Point(layout.sites.settled(found.marks), found.x), self.best())
 
     def _try_harder(self) -> None:
         """Choose whole numbers with more care, and leave some marks to the solver's own branch and bound."""
@@ -162,7 +169,7 @@ class Policies:
 
     def _offer(self, point: Point) -> None:
         search, layout = self._search, self.layout
-        value = layout.value(0, point.x)
+        value = layout.value(0, point)
         if value < self._value:
             is_better = value + layout.program.offset < search.value
             if search.offer(layout.unsorted(point.x)) or not is_better:
@@ -178,9 +185,9 @@ class Policies:
         layout, found, best = self.layout, self._search.best, self._best
         if found and (best is None or found.value - layout.program.offset < self.planning.cutoff(0, best)):
             marks = np.zeros((len(layout.limits), layout.n_nodes), dtype=bool)
-            for own, limit in zip(marks, layout.limits, strict=True):
-                revised = limit.group.plans(found.x, None, limit.revisions).revised
-                own[layout.anchor[revised[layout.tree.order]]] = True
-            x = layout.sorted(found.x)
-            self._keep(Point(layout.settled(marks), x), layout.value(0, x))
+            for own, limit, nearest in zip(marks, layout.limits, layout.sites.nearest, strict=True):
+                revised = limit.group.steadiest(found.x, None, limit.revisions).revised
+                own[nearest[revised[layout.tree.order]]] = True
+            point = Point(layout.sites.settled(marks), layout.sorted(found.x))
+            self._keep(point, layout.value(0, point))
         return self._best

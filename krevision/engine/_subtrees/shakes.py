@@ -8,7 +8,7 @@ import numpy as np
 
 from krevision._support.arguments import Flags
 from krevision.engine._subtrees.descent import Descent
-from krevision.engine._subtrees.layout import Point
+from krevision.engine._subtrees.pieces import Point
 from krevision.engine._subtrees.plans import Planning
 from krevision.engine._subtrees.stages import marks_at
 
@@ -34,11 +34,13 @@ class Shaker:
     def _to_other_stages(self, top: int, point: Point) -> Point | None:
         layout = self._layout
         below, used = layout.subtree(top)[1:], point.marks[:, layout.path(top)].sum(axis=1)
-        left = [limit.revisions for limit in layout.limits] - used
+        left = np.maximum(layout.sites.budgets - used, 0)
         if not left.any():
             return None
-        stages = np.unique(layout.stage[below[layout.is_fork[below]]])
-        chosen = [self._random.permutation(stages)[:count].tolist() for count in left]
+        chosen = []
+        for count, sites, is_priced in zip(left, layout.sites.mask, layout.sites.is_priced, strict=True):
+            stages = self._random.permutation(np.unique(layout.stage[below[sites[below]]]))
+            chosen.append(stages[: self._random.integers(count + 1) if is_priced else count].tolist())
         return self._rebuilt(top, Point(marks_at(layout, top, point.marks, chosen), point.x))
 
     def _with_revisions_moved(self, top: int, point: Point) -> Point | None:
@@ -71,9 +73,9 @@ class Shaker:
         """The plan of `top` adopts what one of its revisers decides, and the forks that kept it revise."""
         layout, marks = self._layout, point.marks
         limit, below = int(self._random.integers(len(marks))), layout.subtree(top)[1:]
-        owner = layout.owners(marks)[limit]
-        forks = below[layout.is_fork[below] & (owner[layout.parent[below]] == owner[top])]
-        if not len(revisers := forks[marks[limit, forks] & (layout.forks_below[forks] > 0)]):
+        owner = layout.sites.last_marked(marks)[limit]
+        forks = below[layout.sites.mask[limit, below] & (owner[layout.parent[below]] == owner[top])]
+        if not len(revisers := forks[marks[limit, forks] & (layout.sites.below[limit, forks] > 0)]):
             return None
         leader = layout.drawn(revisers, self._random)
         forks = forks[layout.stage[forks] == layout.stage[leader]].tolist()
@@ -81,7 +83,7 @@ class Shaker:
         keepers = [fork for fork in forks if not marks[limit, fork]]
         for fork in forks:
             if fork in keepers or np.array_equal(layout.decision(limit, fork, point.x), adopted):
-                marks = layout.settled(marks, fork, [limit])
+                marks = layout.sites.settled(marks, fork, [limit])
         changed: Point | None = Point(marks, point.x)
         for fork in keepers:
             changed = changed and self._rebuilt(fork, changed)

@@ -16,12 +16,30 @@ _MOST_CHOICES = 40
 Stages = Sequence[Sequence[int]]
 
 
-def stage_choices(layout: Layout) -> list[Stages]:
-    """The nearest to even spacing first."""
-    stages = np.unique(layout.stage[layout.is_fork]).tolist()
-    by_limit = [_choices(stages, limit.revisions, layout.tree.n_stages) for limit in layout.limits]
-    count = max(map(len, by_limit), default=1)
-    return [[choices[i % len(choices)] for choices in by_limit] for i in range(count)]
+def stage_choices(layout: Layout) -> tuple[list[Stages], int]:
+    """The nearest to even spacing first. Also how many of the first are each of a kind of their own."""
+    kinds = [_kinds(layout, i) for i in range(len(layout.limits))]
+    by_limit = [
+        [pick for turn in itertools.zip_longest(*each) for pick in turn if pick is not None] for each in kinds
+    ]
+    count = min(max(map(len, by_limit), default=1), _MOST_CHOICES)
+    return [[picks[i % len(picks)] for picks in by_limit] for i in range(count)], max(
+        map(len, kinds), default=1
+    )
+
+
+def _kinds(layout: Layout, limit: int) -> list[list[tuple[int, ...]]]:
+    """Choices with and without a revision of a given plan at the root, and at a price, of several sizes."""
+    sites, group = layout.sites, layout.limits[limit].group
+    stages, budget = np.unique(layout.stage[1:][sites.mask[limit, 1:]]).tolist(), sites.budgets[limit]
+    horizon = max(stages, default=0) + 1 if group.promises else layout.tree.n_stages
+    counts = sorted(
+        {budget, budget // 2, min(budget, 1), 0} if sites.is_priced[limit] else {budget}, reverse=True
+    )
+    kinds = [_choices(stages, count, horizon) for count in counts]
+    if sites.mask[limit, 0]:
+        kinds += [[(0, *pick) for pick in _choices(stages, count - 1, horizon)] for count in counts if count]
+    return kinds
 
 
 def _choices(stages: list[int], revisions: int, horizon: int) -> list[tuple[int, ...]]:
@@ -35,10 +53,11 @@ def _choices(stages: list[int], revisions: int, horizon: int) -> list[tuple[int,
 
 
 def marks_at(layout: Layout, top: int, marks: Flags, stages: Stages) -> Flags:
-    """Below `top`, each limit revises at the forks that bring the news of its stages."""
+    """Below `top`, each limit revises at the sites that bring the news of its stages. Stage 0 is the root."""
     marks, below = marks.copy(), layout.subtree(top)[1:]
     marks[:, below] = False
-    for own, chosen in zip(marks, stages, strict=True):
-        forks = layout.anchor[below[np.isin(layout.stage[below], chosen)]]
-        own[forks[forks > top]] = True
-    return layout.settled(marks, top)
+    for own, chosen, nearest in zip(marks, stages, layout.sites.nearest, strict=True):
+        sites = nearest[below[np.isin(layout.stage[below], chosen)]]
+        own[sites[sites > top]] = True
+        own[0] |= 0 in chosen
+    return layout.sites.settled(marks, top)

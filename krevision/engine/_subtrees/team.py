@@ -138,6 +138,8 @@ class Team:
         if duals is None or policies is None or policies.planning.has_weak_lp:
             return
         limit = int(np.argmin([each.revisions or math.inf for each in self._limits]))
+        if self._limits[limit].revisions >= search.problem.tree.most_forks:
+            return
         floors = Floors(policies.layout, policies.lp, limit, duals)
         bounding = Bounding(floors, search.raise_bound)
         work, bound = 10.0 * search.problem.base.n_columns, search.bound

@@ -16,7 +16,7 @@ from krevision.engine._search import Search
 from krevision.errors import OptionError, TooLargeError
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
-from krevision.program._problem import Limit
+from krevision.program._groups import Limit
 from krevision.solvers._job import Clock, Solver
 from krevision.study import _field
 

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.optimize import milp
 
 import krevision as kr
-from krevision.engine._subtrees.layout import Layout, Point
+from krevision.engine._subtrees.layout import Layout
+from krevision.engine._subtrees.pieces import Point
 from krevision.program._milp import Rows
 
 
@@ -25,7 +26,7 @@ def paths(layout):
 
 
 def random_marks(layout, random):
-    return layout.settled(random.random((len(layout.limits), layout.n_nodes)) < 0.3)
+    return layout.sites.settled(random.random((len(layout.limits), layout.n_nodes)) < 0.3)
 
 
 def solved(program, same=None):
@@ -53,7 +54,7 @@ def test_settled_marks_give_each_scenario_all_the_revisions_it_can_use(seed):
     layout = layout_of(seed, revisions=budget)
     marks = random_marks(layout, random)
     for fork in random.choice(np.flatnonzero(layout.is_fork), 6):
-        old, marks = marks, layout.settled(marks, fork, [0])
+        old, marks = marks, layout.sites.settled(marks, fork, [0])
         outside = np.setdiff1d(layout.nodes, layout.subtree(fork))
         assert np.array_equal(marks[:, outside], old[:, outside]) and not marks[0, ~layout.is_fork].any()
         for path in paths(layout):
@@ -66,9 +67,9 @@ def test_a_revision_moves_down_a_fork_and_up_again():
     search = new_search(kr.problems.random_hypercube(kr.ScenarioTree.binary(4)), 1)
     layout = Layout(search.problem, search.limits)
     marks = (layout.stage == 1)[None]
-    down = layout.settled(marks, 1, [0])
+    down = layout.sites.settled(marks, 1, [0])
     assert np.flatnonzero(down[0]).tolist() == [2, 5, 8]
-    assert np.array_equal(layout.settled(down, 1, [0]), marks)
+    assert np.array_equal(layout.sites.settled(down, 1, [0]), marks)
 
 
 @pytest.mark.parametrize("habit", HABITS)
@@ -80,7 +81,7 @@ def test_a_piece_is_the_whole_lp_with_all_outside_its_subtree_held(seed, habit):
     whole = solved(program, ties(layout, marks))
     x = whole.x if whole.status == 0 else blank.x
     for top in [0, *(random.choice(np.flatnonzero(layout.is_fork), 5) if whole.status == 0 else [])]:
-        point = Point(layout.settled(marks, top, [0] if top else []), x)
+        point = Point(layout.sites.settled(marks, top, [0] if top else []), x)
         outside = np.setdiff1d(np.arange(len(x)), np.arange(len(x))[layout.columns(top)])
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[outside] = upper[outside] = x[outside]
@@ -91,7 +92,9 @@ def test_a_piece_is_the_whole_lp_with_all_outside_its_subtree_held(seed, habit):
         if expected.status == 0:
             written = piece.written(found.x, x)
             assert program.cost @ written == pytest.approx(expected.fun)
-            assert piece.program.value(found.x) == pytest.approx(layout.value(top, written))
+            assert piece.program.value(found.x) == pytest.approx(
+                layout.value(top, Point(point.marks, written))
+            )
             assert program.admits(written) and abs(ties(layout, point.marks) @ written).max() < 1e-7
 
 
@@ -119,7 +122,9 @@ def test_two_subtrees_cannot_both_set_a_plan_entry_that_was_free():
     search = new_search(kr.problems.random_hypercube(kr.ScenarioTree.binary(3)), 1)
     layout = Layout(search.problem, search.limits)
     marks = (layout.stage == 1)[None]
-    left, right = (Point(layout.settled(marks, fork, [0]), 1.0 * (layout.nodes == 1)) for fork in (1, 4))
+    left, right = (
+        Point(layout.sites.settled(marks, fork, [0]), 1.0 * (layout.nodes == 1)) for fork in (1, 4)
+    )
     assert layout.grafted(4, right, left) is left
-    agreeing = Point(layout.settled(left.marks, 4, [0]), 1.0 * (layout.stage == 1))
+    agreeing = Point(layout.sites.settled(left.marks, 4, [0]), 1.0 * (layout.stage == 1))
     assert layout.grafted(4, agreeing, left).x.tolist() == [0, 1, 0, 0, 1, 0, 0]

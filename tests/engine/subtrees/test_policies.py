@@ -20,7 +20,9 @@ def searched(model, revisions, shakes, solver="highs", **settings):
     offer = search.offer
 
     def checked(x):
-        assert x is None or offer(x) or search.problem.base.value(x) >= search.value - 1e-9
+        if x is not None and not offer(x):
+            x = search.problem.completed(x)
+            assert search.value - 1e-9 <= search.problem.base.value(x) + search.charge(x, {}) < np.inf
         return True
 
     search.offer = checked
@@ -71,10 +73,26 @@ def test_swapping_roles_gives_policies_in_which_a_reviser_keeps_the_first_plan(r
     points = [point for _ in range(8) if (point := shaker.kinds[-1](0, best))]
     for point in points:
         assert new_search(model, revisions).offer(layout.unsorted(point.x))
-    assert any((point.marks[0] < best.marks[0])[layout.owners(point.marks)[0] == 0].any() for point in points)
+    assert any(
+        (point.marks[0] < best.marks[0])[layout.sites.last_marked(point.marks)[0] == 0].any()
+        for point in points
+    )
 
 
 def test_a_seed_and_one_thread_repeat_a_run():
     model = plant(5, "setups", 30, 6)
     first, second = (searched(model, 1, 6, seed=7) for _ in range(2))
     assert np.array_equal(first.best.x, second.best.x)
+
+
+@pytest.mark.parametrize("habit", HABITS[:5])
+@pytest.mark.parametrize("rule", ["notice", "leeway", "review_stages", "revision_cost", "plan"])
+def test_policies_come_near_the_optimum_under_each_rule(habit, rule):
+    model, name = plant(4, habit, 22), "runs" if habit == "setups" else "order"
+    rules = {"review_stages": [1, 3], "revision_cost": 0.4, "plan": {name: np.ones((model.tree.n_stages, 2))}}
+    if rule not in rules:
+        model.mark_strategic(name, **{rule: [1, 0]})
+    rules = {rule: rules[rule]} if rule in rules else {}
+    search = searched(model, 2, 20, rules=rules)
+    best, plain = (least(model.solve(k, method="counted", **rules)) for k in (2, 0))
+    assert best - 1e-6 <= search.value <= best + 0.1 * (plain - best) + 0.01 * abs(best)
