@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from krevision.engine import _dynamic
-from krevision.study._brazil import PUBLISHED_FIRST_INFLOWS, read_brazil
+from krevision.study._brazil import read_brazil
 from krevision.study._field import MODELS, field_model
 
 RESULTS = Path(__file__).resolve().parent / "results" / "field.csv"
@@ -44,7 +44,7 @@ def measure(run: Run, hydro: Path | None) -> Row:
         _dynamic.attempt = lambda *_: False
     if hydro and run.model == "brazil":
         system = read_brazil(hydro)
-        model = system.build(*system.every_year(3, PUBLISHED_FIRST_INFLOWS))
+        model = system.build(*system.every_year(3, system.published_first_inflows))
     else:
         model = field_model(run.model, run.nodes)
     history: dict[float, float] = {}

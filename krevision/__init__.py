@@ -11,12 +11,18 @@ from krevision.analysis._points import Frontier, FrontierInterrupted, FrontierPo
 from krevision.errors import Interrupted
 from krevision.expression import Constraint, Expression, Variable
 from krevision.external import RevisionRows, revision_rows
+from krevision.fitting._fit import TreeFit, fit_tree
 from krevision.flights import Flights
 from krevision.model import Model
 from krevision.policy import Policy
 from krevision.policy._reports import Report
 from krevision.program import Program
 from krevision.revisability import Subtree, min_revisions, separate, separate_facet
+from krevision.simulation._information import ValueOfInformation, value_of_information
+from krevision.simulation._out_of_sample import SimulatedFrontier, simulate_frontier
+from krevision.simulation._planner import Planner, Step
+from krevision.simulation._results import Estimate, Simulation
+from krevision.simulation._simulate import simulate
 from krevision.solution import Distribution, Progress, Solution
 from krevision.tree import ScenarioTree
 
@@ -25,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Constraint",
     "Distribution",
+    "Estimate",
     "Expression",
     "Flights",
     "Frontier",
@@ -32,6 +39,7 @@ __all__ = [
     "FrontierPoint",
     "Interrupted",
     "Model",
+    "Planner",
     "Policy",
     "Program",
     "Progress",
@@ -39,11 +47,17 @@ __all__ = [
     "RevisionRows",
     "RuleComparison",
     "ScenarioTree",
+    "SimulatedFrontier",
+    "Simulation",
     "Solution",
+    "Step",
     "Subtree",
+    "TreeFit",
+    "ValueOfInformation",
     "Variable",
     "compare_rule",
     "errors",
+    "fit_tree",
     "frontier",
     "io",
     "min_revisions",
@@ -51,7 +65,10 @@ __all__ = [
     "revision_rows",
     "separate",
     "separate_facet",
+    "simulate",
+    "simulate_frontier",
     "solvers",
+    "value_of_information",
 ]
 
 # Pickles name the module of a class, and this is where those of 0.1.0 look for a frontier's.

@@ -37,6 +37,10 @@ class NoPolicyError(KrevisionError, ValueError):
     """Decisions were asked of a solution that has none."""
 
 
+class InfeasibleError(KrevisionError, ValueError):
+    """No decision meets the constraints after an observation."""
+
+
 class MissingExtraError(KrevisionError, ImportError):
     """An optional dependency is not installed."""
 

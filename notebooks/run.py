@@ -1,6 +1,6 @@
 """Execute the notebooks, and save their outputs in place.
 
-    python notebooks/run.py --setting full --flights FOLDER
+    python notebooks/run.py --setting full --flights FOLDER --hydro FOLDER
 
 The full setting resumes from benchmarks/results, and measures whatever is missing there.
 """
@@ -19,11 +19,14 @@ import krevision
 HERE = Path(__file__).resolve().parent
 
 
-def execute(path: Path, setting: str, flights: Path | None = None) -> nbformat.NotebookNode:
+def execute(
+    path: Path, setting: str, flights: Path | None = None, hydro: Path | None = None
+) -> nbformat.NotebookNode:
     environment = {
         **os.environ,
         "KREVISION_SETTING": setting,
         "KREVISION_FLIGHTS": str(flights.resolve()) if flights else "",
+        "KREVISION_HYDRO": str(hydro.resolve()) if hydro else "",
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         # The kernel starts in another folder, and must find the same package.
         "PYTHONPATH": str(Path(krevision.__file__).resolve().parents[1]),
@@ -42,18 +45,18 @@ def main() -> None:
     parser.add_argument(
         "--flights", type=Path, metavar="FOLDER", help="BTS files; by default synthetic flights"
     )
+    parser.add_argument("--hydro", type=Path, metavar="FOLDER", help="msppy's data; by default synthetic")
     options = parser.parse_args()
     for name in options.names:
         if not any(name in path.name for path in notebooks):
             parser.error(f"no notebook matches {name!r}. Choose from {[path.stem for path in notebooks]}.")
-    if options.flights and not options.flights.is_dir():
-        parser.error(
-            f"--flights {options.flights} is not a folder. Give the folder that holds the BTS files."
-        )
+    for option in "flights", "hydro":
+        if (folder := getattr(options, option)) and not folder.is_dir():
+            parser.error(f"--{option} {folder} is not a folder. Give the folder that holds the data.")
     for path in notebooks:
         if not options.names or any(name in path.name for name in options.names):
             print(path.name, flush=True)
-            nbformat.write(execute(path, options.setting, options.flights), path)  # type: ignore[no-untyped-call]
+            nbformat.write(execute(path, options.setting, options.flights, options.hydro), path)  # type: ignore[no-untyped-call]
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def progress_line(wanted: bool | None, kept: str, attribute: str) -> ProgressLin
     key = "Ctrl-C (Interrupt Kernel)" if _is_notebook() else "Ctrl-C"
     at_prompt = _is_notebook() or hasattr(sys, "ps1")
     place = f"sys.last_value.{attribute}" if at_prompt else f"the exception's .{attribute}"
-    return ProgressLine(f"{key} stops and keeps {kept}, in {place}.", eager=bool(wanted))
+    return ProgressLine(f"{key} stops and keeps {kept}, in {place}." if kept else "", eager=bool(wanted))
 
 
 def _is_watched() -> bool:

@@ -46,7 +46,10 @@ def solve(
     watch: Watch,
     start: object = None,
     earlier: Groundwork | None = None,
+    *,
+    brief: bool = False,
 ) -> Solution:
+    """A `brief` solve does not look for the cause of an infeasibility, or for a tie that revises less."""
     earlier = earlier or Groundwork()
     problem, solver = request.problem, reliable(settings.solver, request)
     search = Search(
@@ -68,13 +71,13 @@ def solve(
             if completion and not search.best:
                 complete(search, completion)
             _carry_out(request, search)
-        if search.verdict == "infeasible":
+        if search.verdict == "infeasible" and not brief:
             search.message = why_infeasible(request, search, watch.seconds)
 
     try:
         if not supervise(work, watch.clock, lambda: watch.look(search)):
             earlier.shared = {}  # the work that overran still has the old one
-        if not watch.asked_to_stop:
+        if not (watch.asked_to_stop or brief):
             _break_ties(request, search, watch)
         stopped = watch.asked_to_stop or bool(search.message)
         solution = report(request, search, watch, "interrupted" if stopped else "time_limit")

@@ -19,6 +19,9 @@ from krevision.errors import DataError
 from krevision.io._text import ARCHIVE_ERRORS, name_of
 
 VERSION = 2
+RESULTS, PLANNER = "krevision", "krevision planner"
+_VERSIONS = {RESULTS: VERSION, PLANNER: 1}
+_OPENED_BY = {RESULTS: "kr.io.load(path)", PLANNER: "kr.Planner.load(path, build)"}
 _MANIFEST = "krevision.json"
 _TYPES = {"float64": "<f8", "int64": "<i8", "bool": "u1"}
 
@@ -42,8 +45,8 @@ class Writer:
         self._arrays[member] = values.astype(_TYPES[kind], copy=False)
         return {"member": member, "type": kind, "shape": list(values.shape)}
 
-    def write(self, path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-        manifest = json.dumps({"format": "krevision", "version": VERSION, **content}, allow_nan=False)
+    def write(self, path: str | os.PathLike[str], content: dict[str, Any], kind: str = RESULTS) -> None:
+        manifest = json.dumps({"format": kind, "version": _VERSIONS[kind], **content}, allow_nan=False)
         with write_atomically(path) as file, zipfile.ZipFile(file, "w") as archive:
             # ZipInfo's fixed date makes equal objects give equal files.
             archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
@@ -101,7 +104,7 @@ class Record:
 
 
 @contextmanager
-def open_manifest(path: str | os.PathLike[str]) -> Iterator[Record]:
+def open_manifest(path: str | os.PathLike[str], kind: str = RESULTS) -> Iterator[Record]:
     """Open a saved file. Whatever is then found wrong with its contents becomes a DataError."""
     name = name_of(path)
     foreign = DataError(f"{name} was not written by krevision.io.save. For a table, use read_tree.")
@@ -113,7 +116,7 @@ def open_manifest(path: str | os.PathLike[str]) -> Iterator[Record]:
                 if _MANIFEST not in archive.namelist():
                     raise foreign
                 manifest = Record(json.loads(archive.read(_MANIFEST)), archive)
-                _check_version(manifest, name)
+                _check_version(manifest, name, kind)
                 yield manifest
         except DataError:
             raise
@@ -131,12 +134,14 @@ def open_manifest(path: str | os.PathLike[str]) -> Iterator[Record]:
             ) from None
 
 
-def _check_version(manifest: Record, name: str) -> None:
-    version = manifest.get("version", int)
-    if version > VERSION:
+def _check_version(manifest: Record, name: str, kind: str) -> None:
+    version, found = manifest.get("version", int), manifest.get("format", str)
+    if found != kind and found in _OPENED_BY:
+        raise DataError(f"{name} holds something else. Open it with {_OPENED_BY[found]}.")
+    if version > _VERSIONS[kind]:
         raise DataError(
-            f"{name} has format version {version}, and this release of krevision reads up to {VERSION}. "
-            "Upgrade to a newer release."
+            f"{name} has format version {version}, and this release of krevision reads up to "
+            f"{_VERSIONS[kind]}. Upgrade to a newer release."
         )
-    if version < 1 or manifest.get("format", str) != "krevision":
+    if version < 1 or found != kind:
         raise ValueError("its format or version is unknown")

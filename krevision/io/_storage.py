@@ -23,55 +23,56 @@ def save(obj: ScenarioTree | Solution, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(obj, ScenarioTree | Solution):
         raise ArgumentTypeError(
-            f"cannot save a {type(obj).__name__}. Call save(obj, path) with a ScenarioTree or a Solution."
+            f"cannot save a {type(obj).__name__}. Call save(obj, path) with a ScenarioTree or a Solution"
+            + (", or obj.save(path)." if hasattr(obj, "save") else ".")
         )
-    _check_path(path)
+    check_path(path)
     writer = Writer()
-    tree = _write_tree(writer, obj.tree if isinstance(obj, Solution) else obj)
-    solution = _write_solution(writer, obj) if isinstance(obj, Solution) else None
+    tree = write_tree(writer, obj.tree if isinstance(obj, Solution) else obj)
+    solution = write_solution(writer, obj) if isinstance(obj, Solution) else None
     writer.write(path, {"tree": tree, "solution": solution})
 
 
 def load(path: str | os.PathLike[str]) -> ScenarioTree | Solution:
     """Read what `save` wrote. Nothing in the file is run as code."""
-    _check_path(path)
+    check_path(path)
     with open_manifest(path) as manifest:
-        tree = _read_tree(manifest.record("tree"))
+        tree = read_tree(manifest.record("tree"))
         if manifest.get("solution", dict, None) is None:
             return tree
-        return _read_solution(manifest.record("solution"), tree, manifest.get("version", int))
+        return read_solution(manifest.record("solution"), tree, manifest.get("version", int))
 
 
-def _check_path(path: object) -> None:
+def check_path(path: object) -> None:
     if not isinstance(path, str | os.PathLike):
         raise ArgumentTypeError(f"path is a {type(path).__name__}. Give the name of a file, or a Path.")
 
 
-def _write_tree(writer: Writer, tree: ScenarioTree) -> dict[str, Any]:
+def write_tree(writer: Writer, tree: ScenarioTree) -> dict[str, Any]:
     return {
         "parents": writer.array(tree.parent, "int64"),
         "probabilities": writer.array(tree.conditional_probability, "float64"),
-        "labels": None if tree.labels is None else [_write_label(label) for label in tree.labels],
+        "labels": None if tree.labels is None else [write_label(label) for label in tree.labels],
     }
 
 
-def _read_tree(record: Record) -> ScenarioTree:
+def read_tree(record: Record) -> ScenarioTree:
     labels = record.get("labels", list, None)
     return ScenarioTree(
         record.array("parents", "int64"),
         record.array("probabilities", "float64"),
-        None if labels is None else [_read_label(label) for label in labels],
+        None if labels is None else [read_label(label) for label in labels],
     )
 
 
-def _write_label(label: object) -> Any:
+def write_label(label: object) -> Any:
     label = label.item() if isinstance(label, np.generic) else label
     if label is None or isinstance(label, str | int):
         return label
     if isinstance(label, float):
         return {"float": write_float(label)}
     if isinstance(label, tuple):
-        return [_write_label(part) for part in label]
+        return [write_label(part) for part in label]
     if isinstance(label, datetime.date):
         return {"datetime" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
     raise ArgumentTypeError(
@@ -80,12 +81,12 @@ def _write_label(label: object) -> Any:
     )
 
 
-def _read_label(label: Any) -> Hashable:
+def read_label(label: Any) -> Hashable:
     match label:
         case None | str() | int():
             return label
         case list():
-            return tuple(map(_read_label, label))
+            return tuple(map(read_label, label))
         case {"float": value}:
             return float(value)
         case {"date": text}:
@@ -96,17 +97,17 @@ def _read_label(label: Any) -> Hashable:
 
 
 def _write_axes(axes: Axes | None) -> list[dict[str, Any]]:
-    return [{"name": name, "labels": list(map(_write_label, each))} for name, each in (axes or {}).items()]
+    return [{"name": name, "labels": list(map(write_label, each))} for name, each in (axes or {}).items()]
 
 
 def _read_axes(record: Record) -> Axes:
     return {
-        axis.get("name", str): tuple(map(_read_label, axis.get("labels", list)))
+        axis.get("name", str): tuple(map(read_label, axis.get("labels", list)))
         for axis in record.records("axes")
     }
 
 
-def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
+def write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
     (variables, node_totals), axes = _numbers_of(solution), _axes_of(solution)
     return {
         "status": solution.status,
@@ -129,7 +130,7 @@ def _write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
+def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
     status = record.get("status", str)
     revisions = record.get("revisions", int, dict, None)
     stages = record.get("adaptive_stages", list, None)

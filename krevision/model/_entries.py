@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,9 +41,11 @@ def range_of(draft: Draft, name: str) -> Range:
     return Range(block, lower, upper, whole)
 
 
-def add_entries(draft: Draft, allowed: Range, plan: Floats | None) -> Entries:
+def add_entries(draft: Draft, name: str, plan: Floats | None) -> Entries:
     """Adds columns and rows to the draft, unless the decisions are the entries."""
-    block, tree = allowed.block, draft.tree
+    allowed, block, tree = range_of(draft, name), draft.blocks[name], draft.tree
+    if plan is not None:
+        allowed = replace(allowed, lower=np.fmin(allowed.lower, plan), upper=np.fmax(allowed.upper, plan))
     decided = block.columns.reshape(len(tree), -1)
     none = np.zeros(decided.shape[1], dtype=np.int64)
     notice = np.minimum(draft.notice.get(block.name, none), tree.n_stages)

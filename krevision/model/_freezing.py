@@ -31,20 +31,29 @@ def freeze(
     rescale: bool = True,
 ) -> Problem:
     """Without `rescale` the problem is in the user's units: fit to hand over, but not to solve."""
+    return _frozen(draft.copy(), agreement_of(draft, review_stages, revision_cost, plan), rescale)
+
+
+def agreement_of(
+    draft: Draft, review_stages: ReviewStages, revision_cost: RevisionCost, plan: Plan
+) -> Agreement:
     ranges = {group: [range_of(draft, name) for name in names] for group, names in draft.members.items()}
-    return _frozen(draft.copy(), as_agreement(ranges, review_stages, revision_cost, plan), rescale)
+    return as_agreement(ranges, review_stages, revision_cost, plan)
+
+
+def frozen_under(draft: Draft, agreement: Agreement) -> Problem:
+    """The plan in force may lie outside the bounds, which can have moved since it was made."""
+    return _frozen(draft.copy(), agreement, True)
 
 
 def _frozen(stated: Draft, agreement: Agreement, rescale: bool, lifted: Collection[str] = ()) -> Problem:
     clauses, lift = clauses_of(stated, agreement), partial(_frozen, stated, agreement, rescale)
     draft, agreement = without_clauses(stated, agreement, lifted)
     tree, declared = draft.tree, tuple(draft.blocks)
-    entries = {
-        name: add_entries(draft, range_of(draft, name), agreement.plan.get(name)) for name in stated.groups
-    }
+    entries = {name: add_entries(draft, name, agreement.plan.get(name)) for name in stated.groups}
     variables = draft.blocks
-    objective = draft.objective or Objective(sparse.csr_array((len(tree), 0)), np.zeros(len(tree)), False)
-    base, units = _program(draft, objective), np.ones(draft.n_columns)
+    objective = _objective(draft)
+    base, units = plain_program(draft), np.ones(draft.n_columns)
     if rescale:
         families = column_families(variables.values())
         # An entry is in the units of its decisions.
@@ -84,8 +93,15 @@ def _frozen(stated: Draft, agreement: Agreement, rescale: bool, lifted: Collecti
     )
 
 
-def _program(draft: Draft, objective: Objective) -> Milp:
-    tree = draft.tree
+def _objective(draft: Draft) -> Objective:
+    return draft.objective or Objective(
+        sparse.csr_array((len(draft.tree), 0)), np.zeros(len(draft.tree)), False
+    )
+
+
+def plain_program(draft: Draft) -> Milp:
+    """In the user's units, with no rule and no CVaR."""
+    tree, objective = draft.tree, _objective(draft)
     weights = (-1 if objective.maximize else 1) * (
         tree.probability if objective.weighted else np.ones(len(tree))
     )

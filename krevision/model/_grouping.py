@@ -45,6 +45,8 @@ def group_of(
         )
         given = None if rules.plan is None else shifted(rules.plan, notice, np.nan) / own_units
         is_open = given is not None and not np.isnan(given).all()
+        if given is not None:
+            lower, upper = np.fmin(lower, given), np.fmax(upper, given)
         terms = Terms(tree, allowed, given if is_open else None, rules.revision_cost or 0.0)
     return Group(name, tree, columns, present, names, scalar, lower, upper, own_units, rules, promises, terms)
 

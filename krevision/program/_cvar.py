@@ -42,12 +42,15 @@ def with_cvar(base: Milp, tree: Topology, objective: Objective) -> Milp:
     rows = Rows(matrix, np.r_[constant, np.zeros(len(leaves))], np.r_[constant, np.full(len(leaves), np.inf)])
     chance = tree.probability[leaves] / tree.probability[leaves].sum()
     tail = np.r_[np.zeros(nodes), chance / (1 - objective.cvar), 1.0]
+    held = None if objective.threshold is None else unit * objective.threshold
     return Milp(
         cost=np.r_[(1 - share) * base.cost, share * tail / abs(unit)],
         offset=(1 - share) * base.offset,
         maximize=base.maximize,
-        lower=np.r_[base.lower, np.full(nodes, -np.inf), np.zeros(len(leaves)), -np.inf],
-        upper=np.r_[base.upper, np.full(len(tail), np.inf)],
+        lower=np.r_[
+            base.lower, np.full(nodes, -np.inf), np.zeros(len(leaves)), -np.inf if held is None else held
+        ],
+        upper=np.r_[base.upper, np.full(len(tail) - 1, np.inf), np.inf if held is None else held],
         integer=np.r_[base.integer, np.zeros(len(tail), dtype=bool)],
         rows=Rows.stack([base.rows, rows], matrix.shape[1]),
     )
@@ -63,4 +66,6 @@ def best_cvar_columns(tree: Topology, objective: Objective, x: Floats) -> Floats
     assert objective.cvar is not None
     totals, leaves = tree.path_sum(_cost_unit(objective) * objective.at_nodes(x)), tree.leaves
     threshold = quantile(totals[leaves], tree.probability[leaves], objective.cvar)
+    if objective.threshold is not None:
+        threshold = _cost_unit(objective) * objective.threshold
     return np.concatenate([totals, np.maximum(totals[leaves] - threshold, 0), [threshold]])

@@ -18,6 +18,7 @@ class Objective:
     weighted: bool = True
     cvar: float | None = None
     cvar_weight: float = 1.0
+    threshold: float | None = None  # of the CVaR, where it is held
 
     def at_nodes(self, x: Floats) -> Floats:
         return np.asarray(self.matrix @ x[: self.matrix.shape[1]] + self.constant)

@@ -1,5 +1,6 @@
 """The paper's experiments: its instances and published figures, and sweeps that compare methods on them."""
 
+from krevision.study._brazil import read_brazil, synthetic_hydro
 from krevision.study._cases import FAMILIES, Case, cases
 from krevision.study._constructions import (
     large_loss,
@@ -25,9 +26,11 @@ __all__ = [
     "large_value",
     "max_dicut",
     "published",
+    "read_brazil",
     "reproduce",
     "search_conjecture",
     "sign_patterns",
     "sweep",
+    "synthetic_hydro",
     "tall_tree",
 ]

@@ -20,8 +20,6 @@ from krevision.model import Model
 from krevision.tree import ScenarioTree
 
 REGIONS, MONTHS = 4, 12
-# The first month's inflows in the run that msppy's introduction prints. Its data folder has others.
-PUBLISHED_FIRST_INFLOWS = (39717.5640, 6632.5141, 15897.1830, 2525.2938)
 
 _DISCOUNT, _SPILL_COST = 0.9906, 0.001
 _SOURCE = "doc/source/examples/hydro_thermal/data in github.com/lingquant/msppy"
@@ -41,6 +39,8 @@ class HydroThermal:
     deficit_steps: Floats  # rows of the unit cost and the share of demand
     line_limits: Floats  # these two are (from, to)
     line_costs: Floats
+    # The first month's inflows in the run that msppy's introduction prints. Its data folder has others.
+    published_first_inflows = (39717.5640, 6632.5141, 15897.1830, 2525.2938)
 
     def every_year(
         self, stages: int = 3, first_inflows: ArrayLike | None = None, years: int | None = None
@@ -113,6 +113,30 @@ def read_brazil(folder: str | os.PathLike[str]) -> HydroThermal:
         deficit_steps=_table(place / "deficit.csv", None, 2),
         line_limits=_table(place / "exchange.csv", REGIONS + 1, REGIONS + 1),
         line_costs=_table(place / "exchange_cost.csv", REGIONS + 1, REGIONS + 1),
+    )
+
+
+def synthetic_hydro(years: int = 82, seed: int = 0) -> HydroThermal:
+    """A made-up system of the same form, with a wet season and dry spells that last."""
+    random, size = np.random.default_rng(seed), np.array([40.0, 12, 10, 6]) * 1000
+    spells = np.zeros((years, MONTHS, REGIONS))
+    news = 0.8 * random.normal(size=(years, MONTHS, 1)) + 0.6 * random.normal(size=spells.shape)
+    for month in range(1, MONTHS):
+        spells[:, month] = 0.8 * spells[:, month - 1] + 0.2 * news[:, month]
+    season = 1 + 0.5 * np.cos(2 * np.pi * (np.arange(MONTHS)[:, None] - 1) / MONTHS)
+    history, hub = 0.65 * size * season * np.exp(spells), np.eye(REGIONS + 1)[REGIONS]
+    lines = np.add.outer(hub, hub) == 1
+    return HydroThermal(
+        history=history,
+        first_inflows=history[0, 0],
+        first_levels=size,
+        reservoir_sizes=4 * size,
+        most_hydro=size,
+        plants=[np.array([[0, 0.12 * each, cost] for cost in (40, 150, 500)]) for each in size],
+        demand=np.tile(size, (MONTHS, 1)),
+        deficit_steps=np.array([[1200, 0.05], [5000, 0.95]]),
+        line_limits=4000.0 * lines,
+        line_costs=0.001 * lines,
     )
 
 

@@ -81,8 +81,20 @@ def master_schedule(tree: ScenarioTree, seed: int = 0, items: int = 3) -> Model:
 
 def orders(tree: ScenarioTree, seed: int = 0) -> Model:
     """The plan fixes whole orders, which arrive a stage later. The spot market covers the rest."""
-    data, model = _Data(tree, seed), Model(tree)
-    demand = np.round(20 * data.drift(0.2) * data.cycle())
+    return ordering(tree, order_demand(tree, seed)[0])
+
+
+def order_demand(tree: ScenarioTree, seed: int = 0, paths: int = 0) -> tuple[Floats, Floats]:
+    """By node, and on further paths from the same process."""
+    data = _Data(tree, seed)
+    drift, cycle = data.drift(0.2), data.cycle()
+    news = data.random.normal(0, 0.2, (paths, tree.n_stages)) * (np.arange(tree.n_stages) > 0)
+    by_stage = cycle[np.unique(tree.stage, return_index=True)[1]]
+    return np.round(20 * drift * cycle), np.round(20 * np.exp(news.cumsum(axis=1)) * by_stage)
+
+
+def ordering(tree: ScenarioTree, demand: Floats) -> Model:
+    model = Model(tree)
     order = model.add_variables("order", kind="integer", upper=60, strategic=True)
     spot = model.add_variables("spot")
     stock = model.add_variables("stock")

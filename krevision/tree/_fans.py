@@ -30,7 +30,6 @@ def warn_if_fan(topology: Topology, fewest: int = 8) -> None:
         warn(
             f"the tree is a fan: {early.sum():,} of its {len(leaves):,} scenarios never branch after stage "
             f"{known[early].max()} of {topology.n_stages - 1}. A model then knows the whole future, so costs "
-            "come out too low and one revision looks like enough. If these are histories, group each stage's "
-            "values into two or three levels and replace each by its level's mean, so that they share nodes, "
-            "or estimate a chain for ScenarioTree.from_markov_chain."
+            "come out too low and one revision looks like enough. If these are histories, fit a tree to them "
+            "with kr.fit_tree."
         )

@@ -13,7 +13,7 @@ from krevision._support.cards import card, listed
 from krevision._support.labels import aligned
 from krevision._support.text_tables import percent
 from krevision.errors import ArgumentTypeError, TreeError
-from krevision.tree import _labelled, _shapes
+from krevision.tree import _branches, _labelled, _shapes
 from krevision.tree._fans import warn_if_fan
 from krevision.tree._topology import PROBABILITY_TOLERANCE, Topology
 
@@ -45,14 +45,20 @@ class ScenarioTree:
         return cls.from_branching([2] * (stages - 1))
 
     @classmethod
-    def from_branching(cls, factors: Iterable[int]) -> ScenarioTree:
-        """Every node of stage t has `factors[t]` equally likely children."""
+    def from_branching(cls, factors: Iterable[int], probabilities: Any = None) -> ScenarioTree:
+        """Every node of stage t has `factors[t]` children, which are equally likely by default.
+
+        `probabilities` is one list for the branches of every stage, or a list or None for each stage.
+        """
         if not isinstance(factors, Iterable):
             raise ArgumentTypeError(f"factors must be a list with one number per stage, not {factors!r}.")
         counts = [
             as_count(factor, f"factors[{t}]", least=1) for t, factor in enumerate(_labelled.by_stage(factors))
         ]
-        return cls(_shapes.branching(counts))
+        parents = _shapes.branching(counts)
+        return cls(
+            parents, None if probabilities is None else _branches.branch_probabilities(probabilities, counts)
+        )
 
     @classmethod
     def sparse(cls, stages: int, nodes: int, seed: int = 0) -> ScenarioTree:
@@ -98,27 +104,30 @@ class ScenarioTree:
         initial: Hashable = 0,
         states: Sequence[Hashable] | None = None,
     ) -> ScenarioTree:
-        """Unroll a chain from `initial`, a name in `states` or a row number. Labels are the states."""
+        """Unroll a chain from `initial`, a name in `states` or a row number. Labels are the states.
+
+        A chain that changes has a list of matrices, one for each step. Without `states`, their sizes may
+        differ.
+        """
         if states is not None:
             states = _as_hashables(states)
-        transition, headings = _labelled.transitions(transition, states)
-        matrix = as_floats(transition, "transition", TreeError)
-        if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
-            raise TreeError(f"transition has shape {matrix.shape}. Give a square matrix.")
+        stages = as_count(stages, "stages", least=1)
+        _shapes.require_size(stages, "this Markov tree")
+        if _branches.changes_by_stage(transition):
+            matrices, headings = _branches.matrices_by_stage(transition, stages, states)
+            matrix = matrices[0]
+        else:
+            matrix, headings = _branches.one_matrix(transition, states, "transition", square=True)
+            matrices = [matrix] * (stages - 1)
         names = tuple(range(len(matrix))) if states is None else _as_labels(states, len(matrix))
-        bad = (matrix < 0).any(axis=1) | (abs(matrix.sum(axis=1) - 1) > PROBABILITY_TOLERANCE)
-        if bad.any():
-            raise TreeError(
-                f"row {bad.argmax()} of transition is {matrix[bad.argmax()].tolist()}. Each row must hold "
-                "probabilities that sum to 1."
-            )
         if isinstance(initial, str) and initial not in names and initial in headings:
             initial = names[headings.index(initial)]
         if initial not in names and initial not in range(len(matrix)):
             raise TreeError(f"initial={initial!r} is not a state. Choose from {names}.")
         first = names.index(initial) if initial in names else as_count(initial, "initial")
-        parents, chance, state = _shapes.markov_chain(matrix, as_count(stages, "stages", least=1), first)
-        return cls(parents, chance, map(names.__getitem__, state.tolist()))
+        parents, chance, by_stage = _shapes.markov_chain(matrices, first)
+        labels = np.concatenate(by_stage).tolist()
+        return cls(parents, chance, labels if states is None else map(names.__getitem__, labels))
 
     def __len__(self) -> int:
         return len(self._topology.parent)

@@ -114,23 +114,21 @@ def scenarios(paths: Iterable[Sequence[Hashable]]) -> tuple[Ints, list[Hashable]
     return np.array([parent for parent, _ in number]), [state for _, state in number], np.array(ends)
 
 
-def markov_chain(transition: Floats, stages: int, initial: int) -> tuple[Ints, Floats, Ints]:
-    """Returns the parents, conditional probabilities and states. Impossible moves are left out."""
-    possible = transition > 0
-    occupied = np.zeros(len(transition))
-    occupied[initial] = total = 1
-    require_size(stages, "this Markov tree")
-    for _ in range(stages - 1):
-        occupied = occupied @ possible
+def markov_chain(transitions: Sequence[Floats], initial: int) -> tuple[Ints, Floats, list[Ints]]:
+    """The parents, conditional probabilities and each stage's states. Impossible moves are left out."""
+    occupied, total = np.eye(1, len(transitions[0]), initial)[0] if transitions else np.ones(1), 1
+    for transition in transitions:
+        occupied = occupied @ (transition > 0)
         total += int(occupied.sum())
-        require_size(total, f"the tree of this Markov chain over {stages} stages")
-    degree = possible.sum(axis=1)
-    first_move, targets = np.cumsum(degree) - degree, np.nonzero(possible)[1]
-    states = [np.array([initial])]
-    for _ in range(stages - 1):
+        require_size(total, f"the tree of this Markov chain over {len(transitions) + 1} stages")
+    states, chance, degrees = [np.array([initial])], [np.ones(1)], [np.zeros(0, dtype=np.int64)]
+    for transition in transitions:
+        possible = transition > 0
+        degree = possible.sum(axis=1)
         counts = degree[states[-1]]
-        shift = np.repeat(first_move[states[-1]] - (np.cumsum(counts) - counts), counts)
-        states.append(targets[shift + np.arange(counts.sum())])
-    state = np.concatenate(states)
-    parents = from_child_counts(degree[state[: len(state) - len(states[-1])]])
-    return parents, np.concatenate([[1.0], transition[state[parents[1:]], state[1:]]]), state
+        shift = np.repeat((np.cumsum(degree) - degree)[states[-1]] - (np.cumsum(counts) - counts), counts)
+        moves = shift + np.arange(counts.sum())
+        states.append(np.nonzero(possible)[1][moves])
+        chance.append(transition[possible][moves])
+        degrees.append(counts)
+    return from_child_counts(np.concatenate(degrees)), np.concatenate(chance), states

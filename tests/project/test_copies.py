@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from stocks import stock, walks
 
 import krevision as kr
 
@@ -23,7 +24,11 @@ def examples():
     holding = kr.problems.ground_holding(flights, "09:00", "10:45")
     cases = kr.study.cases(kr.study.FAMILIES[0])[:1]
     results = kr.study.sweep(cases, [1], ["auto"], ["highs"])
+    fit, paths = kr.fit_tree(walks(0, 40, 3), 2), walks(1, 3, 3)
+    tested, planner = kr.simulate_frontier(stock, *fit, paths), kr.Planner(stock, *fit, 1)
     return [
+        *(fit, fit.histories, tested, tested[0], tested[0].estimate(), planner, planner.step(5)),
+        kr.value_of_information(stock, *fit, frontier=tested.frontier),
         *(TREE, model, make, make + 1, make <= 1, model.build(1), kr.revision_rows(TREE, 1)),
         *(
             solution,

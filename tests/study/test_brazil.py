@@ -7,7 +7,7 @@ from places import real_data
 import krevision as kr
 from krevision.engine import _blocks
 from krevision.errors import DataError, ModelError
-from krevision.study._brazil import PUBLISHED_FIRST_INFLOWS, read_brazil
+from krevision.study._brazil import read_brazil
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_a_missing_folder_says_where_the_data_is(tmp_path):
 def test_three_months_cost_what_msppy_prints():
     system = read_brazil(real_data("hydro"))
     assert system.history.shape == (82, 12, 4)
-    solution = system.build(*system.every_year(3, PUBLISHED_FIRST_INFLOWS)).solve()
+    solution = system.build(*system.every_year(3, system.published_first_inflows)).solve()
     # msppy's figure is 1.7e-7 higher.
     assert solution.status == "optimal" and solution.objective == pytest.approx(782_309.19, rel=1e-6)
 

@@ -23,7 +23,7 @@ def histories(count, stages, shared=1):
     ],
 )
 def test_histories_side_by_side_are_called_a_fan(paths, message):
-    with pytest.warns(DataWarning, match=f"{message}.*levels") as caught:
+    with pytest.warns(DataWarning, match=f"{message}.*fit_tree") as caught:
         ScenarioTree.from_scenarios(paths.tolist())
     assert caught[0].filename == __file__
 

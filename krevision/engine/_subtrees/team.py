@@ -26,7 +26,7 @@ from krevision.solvers._job import Job, Outcome
 
 # Until then a small model has one thread, so that an easy one gives the same policy every time.
 _SECONDS_ALONE = 0.5
-_SMALL_NODES, _SMALL_COLUMNS = 64, 5_000
+_SMALL_NODES, _SMALL_COLUMNS, _FEW_FORKS = 64, 5_000, 16
 # The first descent has all threads for this long, and for a second more with each so many columns.
 _HEAD_START, _COLUMNS_PER_SECOND = 1.0, 10_000
 # The seconds that a thread lends to the bound, for each that it spends on policies.
@@ -45,8 +45,13 @@ class Team:
     def __init__(self, search: Search) -> None:
         self._search, self._limits = search, [limit for limit in search.limits if limit.binds]
         base = search.problem.base
-        self.is_small = len(search.problem.tree) <= _SMALL_NODES and base.n_columns <= _SMALL_COLUMNS
-        self._is_needed = any(limit.revisions for limit in self._limits) or bool(base.integer.any())
+        tree, has_integers = search.problem.tree, bool(base.integer.any())
+        has_few_choices = not has_integers and tree.forks.sum() <= _FEW_FORKS
+        most_columns = _SMALL_COLUMNS * (4 if has_few_choices else 1)
+        self.is_small = bool(
+            (len(tree) <= _SMALL_NODES or has_few_choices) and base.n_columns <= most_columns
+        )
+        self._is_needed = has_integers or any(limit.revising is None for limit in self._limits)
         self._started, self._descended, self._dismissed = threading.Event(), threading.Event(), False
         self._shared_step: Callable[[], bool] | None = None
         self._lock, self._workers = threading.Lock(), list[Worker]()

@@ -26,7 +26,7 @@ class Gap(NamedTuple):
     place: str
 
 
-class Histories(NamedTuple):
+class PathTable(NamedTuple):
     """Paths of numbers, with their stages in the order of time."""
 
     values: NDArray[np.float64]  # (paths, stages), or (paths, stages, quantities) if there are several
@@ -37,9 +37,9 @@ class Histories(NamedTuple):
     gaps: tuple[Gap, ...]  # one for each NaN in `values`
 
 
-def read_histories(
+def read_paths(
     source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | int | None = None
-) -> Histories:
+) -> PathTable:
     """Read paths in any layout that `read_tree` takes, and neither merge them nor drop any.
 
     A series of months with dates is cut into years. Columns of no stage, such as a yearly total, and
@@ -70,7 +70,7 @@ def read_histories(
         Gap(path, stage, quantity, paths.place_of(numeric[quantity], path, stage))
         for path, stage, quantity in np.argwhere(np.isnan(values)).tolist()
     )
-    return Histories(
+    return PathTable(
         values if len(numeric) > 1 else values[..., 0],
         tuple(map(str, paths.names or range(len(values)))),
         tuple(map(str, paths.stages)),

@@ -6,7 +6,7 @@ import pytest
 from places import real_data
 
 from krevision.errors import DataError
-from krevision.io.tables._histories import read_histories
+from krevision.io.tables._histories import read_paths
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -14,7 +14,7 @@ nan = np.nan
 
 
 def read(content):
-    return read_histories(io.StringIO(content))
+    return read_paths(io.StringIO(content))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_what_is_no_history_is_refused(content, message):
 def test_brazils_inflows_are_read_whole(region):
     path = real_data("hydro") / f"hist_{region}.csv"
     table = np.genfromtxt(path, delimiter=";", skip_header=1)
-    histories = read_histories(path)
+    histories = read_paths(path)
     np.testing.assert_array_equal(histories.values, table[:, 1:])
     assert list(map(int, histories.paths)) == table[:, 0].tolist()
     assert [histories.paths[gap.path] for gap in histories.gaps] == ["1983"] * (12 if region else 0)

@@ -1,0 +1,102 @@
+"""A model on an outlook, cut down to what is still to be decided."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from krevision._support.arguments import Floats, Ints
+from krevision._support.matrices import with_entries
+from krevision.errors import ModelError
+from krevision.model._draft import Draft
+from krevision.program._milp import Rows
+from krevision.simulation._position import Guide, Stage
+
+# With none of the expectation in it, CVaR would not care what the better scenarios cost.
+_MOST_CVAR_WEIGHT = 1 - 1e-4
+
+
+def hold_past(draft: Draft, past: Sequence[Stage]) -> None:
+    """Fix what was done, and drop the rows that it has met."""
+    for name, block in draft.blocks.items() if past else ():
+        exists = block.stages[: len(past)] & (True if block.nodes is None else block.nodes[: len(past)])
+        if any(name not in stage.values or stage.values[name].shape != block.shape[1:] for stage in past):
+            raise ModelError(
+                f"at stage {len(past)}, build gives the variable {name!r}, which earlier stages did not have "
+                "in that shape. It must declare the same variables on every tree."
+            )
+        done = np.array([stage.values[name] for stage in past])[exists]
+        lower, upper = (np.concatenate([done, side[len(done) :]]) for side in draft.bounds[name])
+        draft.bounds[name] = lower, upper
+    _keep_rows(draft, len(past), draft.tree.n_stages)
+    draft.supplied_bounds, draft.dynamic_program = {}, None
+
+
+def hold_plans(draft: Draft, guide: Guide, origin: Ints, stage: int) -> None:
+    """From this stage on, keep the strategic variables within the leeway of the guide's plans."""
+    places = guide.place(origin[stage:])
+    for group, names in draft.members.items():
+        entries, leeway, first = guide.entries(group, places), guide.plans[group].leeway, 0
+        for name in names:
+            exists = draft.blocks[name].exists.reshape(len(draft.tree), -1)[stage:]
+            own, (lower, upper) = slice(first, first := first + exists.shape[1]), draft.bounds[name]
+            planned, room = entries[:, own][exists], np.broadcast_to(leeway[own], exists.shape)[exists]
+            past = len(lower) - len(planned)
+            draft.bounds[name] = _within(lower, upper, past, planned - room, planned + room)
+    draft.groups, draft.notice, draft.leeway = {}, {}, {}
+
+
+def _within(lower: Floats, upper: Floats, past: int, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    lower, upper = lower.copy(), upper.copy()
+    # An entry may miss a bound by the rounding of the solve that chose it.
+    noise = 1e-9 * abs(most)
+    least = np.where(least - noise <= upper[past:], np.minimum(least, upper[past:]), least)
+    most = np.where(most + noise >= lower[past:], np.maximum(most, lower[past:]), most)
+    lower[past:], upper[past:] = np.maximum(lower[past:], least), np.minimum(upper[past:], most)
+    return lower, upper
+
+
+def hold_threshold(draft: Draft, threshold: float | None) -> None:
+    """CVaR splits by subtree only with its threshold held, at that of the first solve."""
+    goal = draft.objective
+    if goal is not None and goal.cvar is not None and threshold is not None:
+        weight = min(goal.cvar_weight, _MOST_CVAR_WEIGHT)
+        draft.objective = replace(goal, cvar_weight=weight, threshold=threshold)
+
+
+def shortened(draft: Draft, last: int) -> Draft:
+    """A copy that ignores the stages after this one."""
+    draft, tree = draft.copy(), draft.tree
+    _keep_rows(draft, 0, last)
+    for name, block in draft.blocks.items():
+        (lower, upper), is_late = draft.bounds[name], tree.stage[np.nonzero(block.exists)[0]] > last
+        draft.bounds[name] = lower, np.where(is_late, np.maximum(upper, np.ceil(lower)), upper)
+    if (goal := draft.objective) is not None:
+        counts = np.repeat(tree.stage <= last, np.diff(goal.matrix.indptr))
+        draft.objective = replace(goal, matrix=with_entries(goal.matrix, goal.matrix.data * counts))
+    return draft
+
+
+def keep_late_entries(draft: Draft, plans: Mapping[str, Floats], last: int) -> None:
+    """Stages that are ignored give no reason for any entry, so they keep those of these plans."""
+    stage = draft.tree.stage
+    for group, plan in plans.items():
+        late, first = np.where(stage[:, None] > last, plan[stage], np.nan), 0
+        for name in draft.members[group]:
+            exists = draft.blocks[name].exists.reshape(len(stage), -1)
+            kept = late[:, first : (first := first + exists.shape[1])][exists]
+            lower, upper = (np.where(np.isnan(kept), side, kept) for side in draft.bounds[name])
+            draft.bounds[name] = lower, upper
+
+
+def _keep_rows(draft: Draft, first: int, last: int) -> None:
+    """Other rows lose their bounds, so that the program keeps its shape."""
+    if first == 0 and last >= draft.tree.n_stages:
+        return
+    for i, block in enumerate(draft.constraints):
+        stage = draft.tree.stage[block.places[0]]
+        kept, rows = (first <= stage) & (stage <= last), block.rows
+        sides = np.where(kept, rows.lower, -np.inf), np.where(kept, rows.upper, np.inf)
+        draft.constraints[i] = replace(block, rows=Rows(rows.matrix, *sides))
