@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -47,6 +48,7 @@ def simulating() -> None:
     demand, paths = order_demand(tree, paths=PATHS)
     # Whole demands let paths that begin alike share those steps. With fractions none do.
     apart = paths + np.random.default_rng(0).uniform(0, 1, paths.shape) * (np.arange(tree.n_stages) > 0)
+    warnings.filterwarnings("ignore", ".*same values as its sibling")  # whole demands often tie
     print("\n| K | Whole demands | Fractional demands |\n|--:|--:|--:|")
     for revisions in 1, 2:
         solution = ordering(tree, demand).solve(revisions, time_limit=3, progress=False)

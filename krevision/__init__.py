@@ -14,6 +14,8 @@ from krevision.external import RevisionRows, revision_rows
 from krevision.fitting._fit import TreeFit, fit_tree
 from krevision.flights import Flights
 from krevision.model import Model
+from krevision.model._comparisons import Measure
+from krevision.model._duals import Duals
 from krevision.policy import Policy
 from krevision.policy._reports import Report
 from krevision.program import Program
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Constraint",
     "Distribution",
+    "Duals",
     "Estimate",
     "Expression",
     "Flights",
@@ -38,6 +41,7 @@ __all__ = [
     "FrontierInterrupted",
     "FrontierPoint",
     "Interrupted",
+    "Measure",
     "Model",
     "Planner",
     "Policy",

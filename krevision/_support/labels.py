@@ -159,12 +159,15 @@ def refuse_missing(data: Any, name: str) -> None:
         raise ModelError(f"{name} is NaN at [{place}]. Give a number there, as with .fillna(0).")
 
 
-def order_of(labels: Sequence[Hashable], axis: Axis, name: str) -> Ints | None:
-    """For each entry of an axis of the same size, its place among `labels`. None if that is their order."""
-    index = Index(list(labels))
+def order_of(index: Index, axis: Axis, name: str) -> Ints | None:
+    """For each entry of an axis, its place in the index. None if that is their order."""
     match = _match(index, axis, False)
     if match.fit == _Fit.NONE:
-        raise ModelError(f"{name} {match.problem}")
+        problem = (
+            match.problem
+            or f"has {len(index.labels):,} entries for {axis.size:,} {axis.what}s. Give one each."
+        )
+        raise ModelError(f"{name} {problem}")
     _announce(index, axis, match, name, ModelError)
     return match.take
 
@@ -196,13 +199,13 @@ def _announce(index: Index, axis: Axis | None, match: _Match, name: str, error: 
         return
     if (first := axis.first_order_of(index.labels)) != index.labels:
         raise error(
-            f"{name} has the labels {_shown(index.labels)}, but earlier data had them in the order "
-            f"{_shown(first)}, and the {axis.what}s do not carry them. Put all the data in one order."
+            f"{name} has the labels {shown_labels(index.labels)}, but earlier data had them in the order "
+            f"{shown_labels(first)}, and the {axis.what}s do not carry them. Put all the data in one order."
         )
-    own = "have no labels" if axis.labels is None else f"are {_shown(axis.labels)}"
+    own = "have no labels" if axis.labels is None else f"are {shown_labels(axis.labels)}"
     warn(
-        f"{name} has the labels {_shown(index.labels)}, but the {axis.what}s {own}, so it is read in the "
-        f"order given. Give both the same labels, or pass its .to_numpy() if that order is right."
+        f"{name} has the labels {shown_labels(index.labels)}, but the {axis.what}s {own}, so it is read in "
+        "the order given. Give both the same labels, or pass its .to_numpy() if that order is right."
     )
 
 
@@ -235,8 +238,9 @@ def _match_numbers(index: Index, axis: Axis, numbered: bool) -> _Match:
             return _Match(_Fit.LABEL, _lookup(given, axis.names))
         return _Match(
             _Fit.NONE,
-            problem=f"has the index {_shown(given)}, which could be the {what}s' numbers or their labels, "
-            f"{_shown(axis.names)}. Put it in the order of those labels with .loc[...]. {_BY_POSITION}",
+            problem=f"has the index {shown_labels(given)}, which could be the {what}s' numbers or their "
+            f"labels, {shown_labels(axis.names)}. Put it in the order of those labels with .loc[...]. "
+            f"{_BY_POSITION}",
         )
     if not numbered and axis.stage is None:
         return _Match(_Fit.GUESS)
@@ -244,8 +248,9 @@ def _match_numbers(index: Index, axis: Axis, numbered: bool) -> _Match:
         return _Match(_Fit.LABEL, np.argsort(np.array(given)))
     return _Match(
         _Fit.NONE,
-        problem=f"has the index {_shown(given)}, which could be {what} numbers or be left over from sorting. "
-        f"If they are {what} numbers, pass its .sort_index(), or name the index {what!r}. {_BY_POSITION}",
+        problem=f"has the index {shown_labels(given)}, which could be {what} numbers or be left over "
+        f"from sorting. If they are {what} numbers, pass its .sort_index(), or name the index {what!r}. "
+        f"{_BY_POSITION}",
     )
 
 
@@ -280,11 +285,11 @@ def _mismatch(given: list[Hashable], axis: Axis, numbered: bool) -> _Match:
         "has the unknown": [label for label in dict.fromkeys(given) if label not in known],
         "repeats": [label for label, count in Counter(given).items() if count > 1],
     }
-    found = " and ".join(f"{fault} {_shown(labels)}" for fault, labels in faults.items() if labels)
+    found = " and ".join(f"{fault} {shown_labels(labels)}" for fault, labels in faults.items() if labels)
     return _Match(
         _Fit.NONE,
         problem=f"is matched to the {what}s by label, but it {found}. Give one entry for each of "
-        f"{_shown(list(dict.fromkeys(names)))}. {_BY_POSITION}",
+        f"{shown_labels(list(dict.fromkeys(names)))}. {_BY_POSITION}",
     )
 
 
@@ -304,5 +309,5 @@ def _overlap(first: Iterable[Hashable], second: Iterable[Hashable]) -> bool:
     return not set(first).isdisjoint(second)
 
 
-def _shown(labels: Sequence[Hashable]) -> str:
+def shown_labels(labels: Sequence[Hashable]) -> str:
     return "[" + ", ".join(f"{label!r:.40}" for label in labels[:6]) + (", ...]" if len(labels) > 6 else "]")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from krevision.engine import _dynamic, _formulated, _projected, _restricted
+from krevision.engine._adaptive import start_at_common_stages
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
@@ -83,6 +84,8 @@ def _prove(search: Search, team: Team) -> None:
         with_split_search(search, team)
         return
     team.wait_for_first_descent()
+    if search.problem.joins and not team.is_small:
+        start_at_common_stages(search)
     _bound_by_sites(search)
     if search.method == "counted" and not search.is_over:
         team.raise_floors()

@@ -38,6 +38,8 @@ def worth_splitting(solver: Solver, program: Milp) -> bool:
 
 def blocks_of_columns(problem: Problem, allowed: RevisionNodes) -> Ints | None:
     """The block of each column of the base program. None if too much of the tree would be the master's."""
+    if problem.joins:
+        return None
     tree, nodes = problem.tree, problem.column_nodes
     weight = np.bincount(nodes[problem.base.matrix.indices], minlength=len(tree)).astype(np.float64)
     size, most = tree.subtree_sum(weight), BLOCK_SIZE * math.sqrt(max(weight.sum(), 1))

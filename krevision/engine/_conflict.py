@@ -105,7 +105,9 @@ class _Narrowing:
         self._lowest, self._highest, self._frees_integers = lowest, highest, False
         self._deadline = min(clock.deadline, time.monotonic() + seconds)
         self._trial_seconds = _SHARE_OF_ONE_TRIAL * seconds
-        self.row_nodes = np.concatenate([np.zeros(0, int), *(each.places[0] for each in problem.constraints)])
+        self.row_nodes = np.concatenate(
+            [np.zeros(0, int), *(each.nodes(problem.tree) for each in problem.constraints)]
+        )
         # Depth first, the rows of a scenario stand together.
         rows = np.argsort(self._tree.position[self.row_nodes], kind="stable")
         rows = rows[(np.isfinite(program.row_lower) | np.isfinite(program.row_upper))[rows]]

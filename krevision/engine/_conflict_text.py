@@ -24,7 +24,7 @@ _MOST_SCENARIOS = 16  # a wider conflict that is not even minimal points at noth
 def described(problem: Problem, conflict: Conflict, unrestricted: Milp, opening: str) -> str:
     """`unrestricted` has the model's own bounds, where a given policy has changed the conflict's."""
     blocks = list(_by_block(problem, conflict.rows))
-    nodes = {node for block, rows in blocks for node in np.unique(block.places[0][rows]).tolist()}
+    nodes = {node for block, rows in blocks for node in np.unique(block.nodes(problem.tree)[rows]).tolist()}
     if len(nodes) > _MOST_SCENARIOS * problem.tree.n_stages and not conflict.is_minimal:
         return "The rows in conflict were not found in the time allowed."
     if len(conflict.rows) <= _MOST_LINES:
@@ -62,7 +62,8 @@ def _rows(problem: Problem, block: ConstraintBlock, rows: Ints) -> str:
     if block.labels is not None and len(components) > 1:
         name += " " if block.labels_are_names else " for the components "
         name += listed(block.labels[component] for component in components)
-    return f"{name} at {_nodes(problem, nodes)}: {counted(len(rows), 'row')}"
+    where = f"at {_nodes(problem, nodes)}" if block.per == "node" else "across scenarios"
+    return f"{name} {where}: {counted(len(rows), 'row')}"
 
 
 def _nodes(problem: Problem, nodes: list[int]) -> str:
@@ -71,7 +72,8 @@ def _nodes(problem: Problem, nodes: list[int]) -> str:
 
 
 def _row(problem: Problem, block: ConstraintBlock, row: int) -> str:
-    node, component = (int(each[row]) for each in block.places)
+    place, component = (int(each[row]) for each in block.places)
+    node = place if block.per == "node" else -1
     matrix, lower, upper = block.rows.matrix, block.rows.lower[row], block.rows.upper[row]
     entries = range(matrix.indptr[row], matrix.indptr[row + 1])
     terms = [_term(problem, matrix.data[k], int(matrix.indices[k]), node) for k in entries[:_MOST_TERMS]]
@@ -86,7 +88,7 @@ def _row(problem: Problem, block: ConstraintBlock, row: int) -> str:
     else:
         text = f"{left} >= {number(lower)}" if np.isfinite(lower) else f"{left} <= {number(upper)}"
     text += _absent(problem, block, node, matrix.indices[entries.start : entries.stop])
-    return f"{block.name_of(component)} at {problem.tree.describe(node)}: {text}"
+    return f"{block.name_of(component)} {block.where(problem.tree, place)}: {text}"
 
 
 def _term(problem: Problem, coefficient: float, column: int, node: int) -> str:
@@ -98,7 +100,7 @@ def _term(problem: Problem, coefficient: float, column: int, node: int) -> str:
 
 def _absent(problem: Problem, block: ConstraintBlock, node: int, columns: Ints) -> str:
     """The variables that the constraint has at other nodes, but that do not exist at this one."""
-    if block.labels_are_names:
+    if block.labels_are_names or block.per != "node":
         return ""
     elsewhere, here = problem.variables_of(block.rows.matrix.indices), problem.variables_of(columns)
     exists = np.any if columns.size else np.all

@@ -50,7 +50,7 @@ def attempt(search: Search) -> bool:
 def local_blocks(problem: Problem) -> Ints | None:
     """For each column its node, or `MASTER` if it stays. None if too many would stay."""
     base = problem.base
-    if base.n_columns < max(LEAST_COLUMNS, LEAST_COLUMNS_PER_NODE * len(problem.tree)):
+    if problem.joins or base.n_columns < max(LEAST_COLUMNS, LEAST_COLUMNS_PER_NODE * len(problem.tree)):
         return None
     local, free = _local_columns(problem), base.lower < base.upper
     if not local.any() or local.sum() < LEAST_SHARE * free.sum():

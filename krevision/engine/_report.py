@@ -23,6 +23,7 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
     if verdict:
         best, bound = None, math.inf if verdict == "infeasible" else -math.inf
     policies = _policies(request, best) if best else {}
+    blocks = {name: problem.variables[name] for name in problem.declared} if best else {}
     value, totals = math.inf, None
     if best:
         plans = list(map(plans_of, policies.values()))
@@ -46,6 +47,13 @@ def report(request: Request, search: Search, watch: Watch, otherwise: Status) ->
         policies=policies,
         _values=problem.values(best.x) if best else {},
         _node_totals=totals,
+        _axes={name: labels for name, block in blocks.items() if (labels := block.named_labels)} or None,
+        _exists={
+            name: each.exists.reshape(each.full_shape)
+            for name, each in blocks.items()
+            if not each.exists.all()
+        }
+        or None,
         seconds=watch.seconds,
     )
 

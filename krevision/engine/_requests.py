@@ -76,6 +76,10 @@ def limited(
         return _at_common_stages(request, stages, best_stages)
     _require_method_takes(problem, method)
     if method == "split":
+        if problem.joins:
+            raise OptionError(
+                f"method 'split' does not apply: {problem.joins[0]} joins scenarios. Use 'auto'."
+            )
         if [limit.revisions for limit in limits] != [1]:
             raise OptionError(
                 f"method 'split' takes one budget of one revision, not revisions={checked}. Use 'auto'."

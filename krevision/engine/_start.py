@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats
+from krevision._support.cubes import flattened, follows_axes, on_axes
 from krevision.engine._search import RevisionNodes, Search
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import Policy
@@ -67,6 +68,10 @@ def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Fl
     tree, base = problem.tree, problem.base
     if isinstance(policy, Policy) and not np.array_equal(policy.tree.parent, tree.parent):
         raise ModelError("the policy belongs to another tree. Give one for the model's own tree.")
+    blocks = problem.variables_of(group.decided[group.decided >= 0])
+    if len(blocks) == 1 and (block := blocks[0]).axes and follows_axes(policy, group.names, block.axes):
+        cube = on_axes(policy, tree.axis, block.axes, "the policy")[0]
+        policy = np.broadcast_to(flattened(cube, block.axes), block.shape)
     x = decisions_for(group.names, tree, policy).reshape(len(tree), -1)
     if x.shape != group.columns.shape:
         raise ModelError(f"the policy has {x.shape[1]} decisions per node. Give these: {group.names[:12]}.")
@@ -95,9 +100,9 @@ def prepare(problem: Problem, start: object) -> tuple[Floats | None, Milp | None
         raise ArgumentTypeError(f"start must be a Solution or a Policy, not {type(start).__name__}.")
     completion = keeping_to(problem, start.policies)[0] if problem.groups else None
     variables = [(name, problem.variables[name]) for name in problem.declared]
-    if not all(name in start and start[name].shape == variable.shape for name, variable in variables):
+    if not all(name in start and start[name].shape == variable.full_shape for name, variable in variables):
         return None, completion
-    x = np.concatenate([np.zeros(0), *(start[name][variable.exists] for name, variable in variables)])
+    x = np.concatenate([np.zeros(0), *(variable.by_column(start[name]) for name, variable in variables)])
     x = np.pad(x, (0, len(problem.units) - len(x))) / problem.units
     for group in problem.groups:
         if group.promises:

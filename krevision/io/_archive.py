@@ -71,6 +71,10 @@ class Record:
             raise ValueError(f"the field {name!r} is {value!r:.60}")
         return value
 
+    def has(self, name: str) -> bool:
+        """Whether a field that some files lack is there, and is not null."""
+        return self._fields.get(name) is not None
+
     def number(self, name: str) -> float:
         return float(self.get(name, float, int, str))
 

@@ -12,7 +12,7 @@ import numpy as np
 from krevision.errors import ArgumentTypeError
 from krevision.io._archive import Record, Writer, open_manifest, write_float
 from krevision.io._stored_policies import read_policy, write_policy
-from krevision.solution import Axes, Solution, Status, _axes_of, _numbers_of
+from krevision.solution import Axes, Solution, Status, _axes_of, _gaps_of, _numbers_of
 from krevision.tree import ScenarioTree
 
 
@@ -97,7 +97,15 @@ def read_label(label: Any) -> Hashable:
 
 
 def _write_axes(axes: Axes | None) -> list[dict[str, Any]]:
-    return [{"name": name, "labels": list(map(write_label, each))} for name, each in (axes or {}).items()]
+    return [{"name": name, "labels": list(map(_label_or_text, each))} for name, each in (axes or {}).items()]
+
+
+def _label_or_text(label: object) -> Any:
+    """A component's label may be any object, which is no reason to refuse its values."""
+    try:
+        return write_label(label)
+    except ArgumentTypeError:
+        return str(label)
 
 
 def _read_axes(record: Record) -> Axes:
@@ -122,7 +130,12 @@ def write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
         "revisions": solution.revisions,
         "adaptive_stages": solution.adaptive_stages,
         "variables": [
-            {"name": name, "values": writer.array(values, "float64"), "axes": _write_axes(axes.get(name))}
+            {
+                "name": name,
+                "values": writer.array(values, "float64"),
+                "axes": _write_axes(axes.get(name)),
+                "exists": writer.array(_gaps_of(solution).get(name), "bool"),
+            }
             for name, values in variables.items()
         ],
         "node_totals": writer.array(node_totals, "float64"),
@@ -142,6 +155,15 @@ def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
             raise ValueError(f"{count!r:.60} is not a number of revisions or a stage")
     variables = {entry.get("name", str): entry for entry in record.records("variables")}
     axes = {name: _read_axes(entry) if version > 1 else {} for name, entry in variables.items()}
+    values = {
+        name: entry.array("values", "float64", len(tree), *map(len, axes[name].values()))
+        for name, entry in variables.items()
+    }
+    exists = {
+        name: entry.array("exists", "bool", *values[name].shape)
+        for name, entry in variables.items()
+        if entry.has("exists")
+    }
     found = record.get("objective", float, int, str, None) is not None
     return Solution(
         tree=tree,
@@ -159,10 +181,8 @@ def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
         policies={
             entry.get("group", str): read_policy(entry, tree, version) for entry in record.records("policies")
         },
-        _values={
-            name: entry.array("values", "float64", len(tree), *map(len, axes[name].values()))
-            for name, entry in variables.items()
-        },
+        _values=values,
+        _exists=exists or None,
         _axes={name: named for name, named in axes.items() if named} or None,
         _node_totals=record.optional_array("node_totals", "float64", len(tree)),
     )

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import fnmatch
 import inspect
+import math
+import numbers
 import re
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Flags, Floats, as_count, as_floats, as_instance, as_stages
+from krevision._support.cubes import flattened, on_axes, sizes_of
 from krevision._support.labels import Axis, aligned, indexes_of
 from krevision.errors import ArgumentTypeError, ModelError
+from krevision.model._axes import as_axis_name
 from krevision.model._data import matched_data
 from krevision.program._block import Block
 from krevision.program._groups import DEFAULT_GROUP
@@ -41,11 +46,35 @@ def components(
     return size, listed
 
 
-def stage_mask(tree: Topology, stages: Any, components: Axis | None) -> Flags:
+def named_axes(name: str, axes: Any) -> tuple[Axis, ...]:
+    if not isinstance(axes, Mapping):
+        raise ArgumentTypeError(f"axes must be a dict from names to labels, not {axes!r:.60}.")
+    found = []
+    for title, given in axes.items():
+        if isinstance(given, numbers.Real):
+            given = range(as_count(given, f"axes[{title!r}]", least=1))
+        if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
+            raise ArgumentTypeError(
+                f"axes[{title!r}] must be a list of labels in order, or a size, not {given!r:.60}."
+            )
+        listed: Any = given.to_index() if hasattr(given, "to_index") else given
+        labels = tuple(listed.tolist() if hasattr(listed, "tolist") else listed)
+        if not all(isinstance(label, Hashable) for label in labels):
+            raise ArgumentTypeError(
+                f"the labels of {name!r} must be hashable values, such as strings or tuples."
+            )
+        if (twice := [label for label, count in Counter(labels).items() if count > 1]) or not labels:
+            fault = f"the label {twice[0]!r} twice" if twice else "no label"
+            raise ModelError(f"the axis {title!r} of {name!r} has {fault}. Give each entry one of its own.")
+        found.append(Axis(as_axis_name(title), len(labels), labels))
+    return tuple(found)
+
+
+def stage_mask(tree: Topology, stages: Any, components: Axis | None, axes: Sequence[Axis] = ()) -> Flags:
     count, size = tree.n_stages, components.size if components else None
     if stages is None:
-        return _by_component(np.ones(count, dtype=bool), count, size, "stages")
-    stages = _in_order(stages, Axis("stage", count), components, "stages")
+        return np.ones((count,) if size is None else (count, size), dtype=bool)
+    stages = _in_order(stages, Axis("stage", count), components, axes, "stages")
     listed = list(stages) if np.iterable(stages) else [stages]
     mask = _as_mask(listed, "stages")
     if mask is None:
@@ -54,8 +83,11 @@ def stage_mask(tree: Topology, stages: Any, components: Axis | None) -> Flags:
     return _by_component(mask, count, size, "stages")
 
 
-def node_mask(tree: Topology, nodes: Any, components: Axis | None) -> Flags:
-    nodes, size = _in_order(nodes, tree.axis, components, "nodes"), components.size if components else None
+def node_mask(tree: Topology, nodes: Any, components: Axis | None, axes: Sequence[Axis] = ()) -> Flags:
+    nodes, size = (
+        _in_order(nodes, tree.axis, components, axes, "nodes"),
+        components.size if components else None,
+    )
     if np.iterable(nodes) and not isinstance(nodes, Collection):
         nodes = list(nodes)
     mask = _as_mask(nodes, "nodes")
@@ -69,9 +101,12 @@ def node_mask(tree: Topology, nodes: Any, components: Axis | None) -> Flags:
     return _by_component(mask, len(tree), size, "nodes")
 
 
-def _in_order(chosen: Any, rows: Axis, components: Axis | None, name: str) -> Any:
+def _in_order(chosen: Any, rows: Axis, components: Axis | None, axes: Sequence[Axis], name: str) -> Any:
     """A labelled mask is matched by label. The index of a list of nodes or stages means nothing."""
     indexes = indexes_of(chosen)
+    if axes and (mask := _as_mask(chosen, name)) is not None and (indexes or mask.ndim > 1):
+        flat = flattened(on_axes(chosen, rows, axes, name)[0], axes) != 0
+        return np.broadcast_to(flat, (rows.size, math.prod(sizes_of(axes))))
     if not indexes:
         return chosen
     values = np.asarray(chosen)
@@ -103,15 +138,29 @@ def bounds(
 ) -> tuple[Floats, Floats]:
     """One entry for each of the variable's columns."""
     exists = variable.exists
+    count = int(np.count_nonzero(exists))
 
     def flat(bound: ArrayLike | None, side: str, none: float) -> Floats:
         name = f"the {side} bound of {variable.name!r}"
-        values = matched_data(none if bound is None else bound, variable.tree, components, name, finite=False)
+        if bound is None:
+            return np.full(count, none)
+        if type(bound) in (int, float) and abs(bound) < _LARGEST_NUMBER:  # type: ignore[arg-type]
+            return np.full(count, bound, dtype=np.float64)
+        if variable.axes:
+            values = flattened(
+                on_axes(bound, variable.tree.axis, variable.axes, name, finite=False)[0], variable.axes
+            )
+        else:
+            values = matched_data(bound, variable.tree, components, name, finite=False)
         if values.ndim != exists.ndim or values.shape[-1] > exists.shape[-1]:
             raise ModelError(f"{name} has shape {values.shape}, but the variable has {variable.shape}.")
         # A huge bound is a common way to write "none".
         values = np.where(values * np.sign(none) >= _LARGEST_NUMBER, none, values)
-        return np.asarray(np.broadcast_to(values, variable.shape)[exists])
+        return (
+            np.full(count, values.item())
+            if values.size == 1
+            else np.broadcast_to(values, exists.shape)[exists]
+        )
 
     return flat(lower, "lower", -np.inf), flat(upper, "upper", np.inf)
 

@@ -6,7 +6,6 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.model._declarations import check_magnitude
@@ -34,6 +33,8 @@ class Draft:
     # By side and column, the bounds that a variable got only so that it could be strategic.
     supplied_bounds: dict[str, Flags] = field(default_factory=dict)
     constraints: list[ConstraintBlock] = field(default_factory=list)
+    n_calls: int = 0  # of add_constraints, which may add several blocks
+    joins: list[str] = field(default_factory=list)  # as in `Problem`
     n_columns: int = 0
     objective: Objective | None = None
     # Set by a problem's builder as its last step, and dropped by every change.
@@ -44,6 +45,10 @@ class Draft:
         return topology_of(self.scenario_tree)
 
     @property
+    def n_rows(self) -> int:
+        return sum(len(each.rows.lower) for each in self.constraints)
+
+    @property
     def members(self) -> dict[str, list[str]]:
         """The variables of each group, in the order of their declaration."""
         members: dict[str, list[str]] = {}
@@ -51,6 +56,12 @@ class Draft:
             if name in self.groups:
                 members.setdefault(self.groups[name], []).append(name)
         return members
+
+    def by_member(self, group: str, table: Floats) -> dict[str, Floats]:
+        """The columns of a group's table that belong to each of its variables."""
+        names = self.members[group]
+        ends = np.cumsum([self.blocks[name].stages[0].size for name in names])
+        return dict(zip(names, np.split(table, ends[:-1], axis=1), strict=True))
 
     def tight_bounds(self, name: str) -> tuple[Floats, Floats]:
         """Those of integers are rounded inwards, but 2.9999999999 is meant as 3."""
@@ -63,7 +74,7 @@ class Draft:
 
     def add_block(self, name: str, block: Block, lower: Floats, upper: Floats, whole: Flags | bool) -> None:
         self.blocks[name], self.bounds[name] = block, (lower, upper)
-        self.integers[name] = np.broadcast_to(whole, len(lower))
+        self.integers[name] = np.full(len(lower), whole)
         self.n_columns += len(lower)
         self.dynamic_program = None
 
@@ -72,7 +83,8 @@ class Draft:
         return replace(self, **{name: copy(value) for name, value in containers.items()})  # type: ignore[arg-type]
 
     def add_rows(self, block: ConstraintBlock) -> None:
-        matrix = sparse.csr_array(block.rows.matrix, copy=True)
+        """The draft takes the block's matrix for its own."""
+        matrix = block.rows.matrix
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         check_magnitude(matrix.data, "a constraint's coefficient")
@@ -80,5 +92,5 @@ class Draft:
             check_magnitude(side[~np.isinf(side)], "a constraint's constant")
         earlier = sum(each.rows.matrix.nnz for each in self.constraints)
         require_room(matrix.nnz + earlier, "the model's constraints")
-        self.constraints.append(replace(block, rows=replace(block.rows, matrix=matrix)))
+        self.constraints.append(block)
         self.dynamic_program = None

@@ -10,7 +10,7 @@ from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import selection
 from krevision.model._draft import Draft
 from krevision.model._rules import Range
-from krevision.program._block import Block
+from krevision.program._block import Block, label_text
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._milp import Rows, require_room
 
@@ -72,7 +72,9 @@ def add_entries(draft: Draft, name: str, plan: Floats | None) -> Entries:
     rules = " and ".join(rule for rule, values in (("notice", notice), ("leeway", room)) if values.any())
     sides = room.ravel()[rows]
     draft.add_rows(
-        ConstraintBlock(f"the {rules} of {block.name!r}", Rows(matrix, -sides, sides), block.labels, rows)
+        ConstraintBlock(
+            f"the {rules} of {block.name!r}", Rows(matrix, -sides, sides), block.labels, rows, axes=block.axes
+        )
     )
     return Entries(promised, decided, followed, room, notice)
 
@@ -91,7 +93,9 @@ def _add_promises(draft: Draft, allowed: Range, notice: Ints) -> Ints:
         for each in (allowed.lower, allowed.upper, allowed.whole)
     )
     name = f"plan for {block.name}"
-    promises = Block(name, tree, draft.n_columns, stages.reshape(block.stages.shape), None, block.labels)
+    promises = Block(
+        name, tree, draft.n_columns, stages.reshape(block.stages.shape), None, block.labels, block.axes
+    )
     _add(draft, promises, lower, upper, whole > 0)
     return promises.columns.reshape(len(tree), -1)
 
@@ -107,7 +111,7 @@ def _add_first_entries(draft: Draft, allowed: Range, is_first: Flags, plan: Floa
         np.where(np.isnan(given), side, given)[is_first] for side in (allowed.lower, allowed.upper)
     )
     labels = [
-        f"stage {stage}" if names is None else f"{names[j]}, stage {stage}"
+        f"stage {stage}" if names is None else f"{label_text(names[j], allowed.block.axes)}, stage {stage}"
         for stage, j in np.argwhere(is_first).tolist()
     ]
     at_root = np.zeros((tree.n_stages, len(labels)), dtype=bool)

@@ -2,165 +2,141 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, NoReturn, Protocol, TypeAlias
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from krevision._support.arguments import Floats, Ints, as_count, as_floats
-from krevision._support.labels import Axis, aligned, asked_by_labelled_data, axis_of, indexes_of
-from krevision._support.matrices import selection
-from krevision.errors import ArgumentTypeError, ModelError
+from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_level
+from krevision._support.labels import Axis, aligned, asked_by_labelled_data, indexes_of
+from krevision.errors import ArgumentTypeError, ModelError, OptionError
+from krevision.model import _axes, _numpy_calls
 from krevision.model._affine import Affine
-from krevision.model._data import matched_data
-from krevision.model._repeats import Repeat
-from krevision.program._block import Block
-from krevision.program._milp import require_room
-from krevision.tree import ScenarioTree
+from krevision.model._comparisons import Constraint, Measure, Sides, Statistic, bounds_from
+from krevision.model._data import components_of
+from krevision.model._forms import Forms
+from krevision.model._operands import LeftSide
+from krevision.model._reading import Owner, blocks_of, values_at_nodes
+from krevision.program._block import Block, named_labels
+from krevision.solution import Solution
+from krevision.solution._tables import Quantity
 from krevision.tree._scenario_tree import topology_of
-from krevision.tree._topology import Topology
 
-Operand: TypeAlias = "Expression | ArrayLike"
-
-
-class Owner(Protocol):
-    """What an expression needs of its `Model`."""
-
-    @property
-    def tree(self) -> ScenarioTree: ...
-
-    @property
-    def n_variables(self) -> int: ...
+Operand: TypeAlias = "Expression | ArrayLike | Mapping[Any, float]"
 
 
 class Expression:
-    """A linear expression of shape (nodes,) or (nodes, d). Get one from `Model.add_variables`.
+    """A linear expression with a value, or an array of values, at each node. Get one from `add_variables`.
 
-    Combine expressions with +, - and with data through *, / and @; compare them to make constraints. Data
-    is a number, or an array with one entry per node, per component or both. pandas and xarray data is
-    matched by label.
+    Combine expressions with +, - and with data through *, / and @; compare them to make constraints. Named
+    axes are matched by name. Data is a number or an array; pandas and xarray data is matched by label.
     """
 
     # Make `array * expression` and `series * expression` come here.
-    __array_ufunc__ = None
+    __array_ufunc__ = _numpy_calls.Hook()
     __pandas_priority__ = 5000
 
-    _axis: Axis | None = None
-    _repeat: Repeat | None = None
-
     def __init__(self, model: Owner, matrix: Any, constant: Floats) -> None:
-        self._model = model
-        self._matrix = matrix
-        self._constant = constant
+        self._model, self._stated = model, Affine(Forms.of_matrix(matrix), constant)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._constant.shape
+        return self._stated.full_shape
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The labels of each named axis, in the order in which they follow the nodes."""
+        return named_labels(self._stated.axes, None)
 
     def parent(self, lag: int | ArrayLike = 1, fill: ArrayLike = 0) -> Expression:
         """The value `lag` stages earlier on the way to each node, or `fill` before the root.
 
         A vector expression may have one lag for each component.
         """
-        affine = self._affine
-        lags = np.asarray(aligned(lag, [affine.components], "lag"))
-        if lags.shape not in ((), self.shape[1:]):
-            raise ModelError(f"lag has shape {lags.shape}. Give one number, or one for each component.")
-        distinct, which = np.unique(
-            [as_count(each, "lag") for each in lags.ravel().tolist()], return_inverse=True
-        )
-        above = np.column_stack([self._tree.ancestors(int(each)) for each in distinct])[:, which]
-        width = self._constant[0].size
-        sources = np.where(above >= 0, above.astype(np.int64) * width + np.arange(width), -1).reshape(
-            self.shape
-        )
-        before = self._data(fill, "fill")
-        if before.ndim > len(self.shape) or before[0].size > width:
-            raise ModelError(f"fill has shape {before.shape}. Give a number, or the shape {self.shape}.")
-        earlier = affine.picked(sources).shifted(np.where(sources < 0, before, 0))
-        return self._with(replace(earlier, axis=affine.axis, repeat=affine.repeat))
+        return self._with(self._beside(fill).earlier(lag, fill))
 
-    def sum(self) -> Expression:
-        """The sum of the components at each node."""
-        return self if len(self.shape) == 1 else self._with(self._affine.summed())
+    def sum(
+        self, axis: str | int | Iterable[str | int] | None = None, *more: str, out: None = None
+    ) -> Expression:
+        """At each node, the sum over these axes: by default all. `np.sum` counts the nodes as axis 0."""
+        affine = self._affine
+        given = [axis] if isinstance(axis, str) or not isinstance(axis, Iterable) else list(axis)
+        names = (
+            [each.what for each in affine.axes]
+            if axis is None
+            else list(map(self._axis_name, (*given, *more)))
+        )
+        if out is not None:
+            raise ArgumentTypeError("an array cannot hold an expression. Leave out= out.")
+        if affine.axes:
+            return self._with(_axes.summed(affine, names))
+        return self if len(self.shape) == 1 or not given else self._with(affine.summed())
+
+    def sel(self, labels: Mapping[str, Any] | None = None, /, **more: Any) -> Expression:
+        """By axis, one label, which drops the axis, or a list of labels or a mask."""
+        affine = self._affine
+        chosen = {**(labels or {}), **more}.items()
+        places = {name: _axes.places_of(_axes.axis_named(affine, name), each) for name, each in chosen}
+        return self._with(_axes.at_places(affine, places)) if places else self
+
+    def rename(self, names: Mapping[str, str] | None = None, /, **more: str) -> Expression:
+        """With other names for some axes, so that they meet those of another expression."""
+        return self._with(_axes.renamed(self._affine, {**(names or {}), **more}))
+
+    def expectation(self, *, by_stage: bool = False) -> Measure:
+        """The expected total along a scenario, or the mean at each stage, for each component."""
+        return Measure(self._model, self._affine, Statistic(0.0, "upper", bool(by_stage)))
+
+    def cvar(
+        self, level: float, *, tail: Literal["upper", "lower"] = "upper", by_stage: bool = False
+    ) -> Measure:
+        """Like `expectation`, over only the highest, or the lowest, 1 - `level` of the probability."""
+        as_choice(tail, "tail", ("upper", "lower"))
+        if as_level(level, "level") == 1:
+            raise OptionError(
+                "level=1 leaves no tail. To bound every scenario, compare the expression itself."
+            )
+        return Measure(self._model, self._affine, Statistic(float(level), tail, bool(by_stage)))
 
     def path_sum(self) -> Expression:
         """The sum over the nodes from the root to each node."""
-        total, lag = self, 1
-        while lag < self._model.tree.n_stages:
-            require_room(
-                2 * parts_of(total)[1].matrix.nnz, "this path sum (a running-total variable is smaller)"
-            )
-            total, lag = total + total.parent(lag), 2 * lag
-        return total
+        return self._with(self._affine.along_paths(topology_of(self._model.tree)))
 
-    def __getitem__(self, key: tuple[slice, Any]) -> Expression:
-        """Components, as in NumPy: `x[:, 0]`, `x[:, 1:3]` or `x[:, [0, 0, 2]]`."""
-        all_nodes = (
-            isinstance(key, tuple) and len(key) == 2 and isinstance(key[0], slice) and key[0] == slice(None)
-        )
-        if not all_nodes or len(self.shape) == 1:
+    def __getitem__(self, key: tuple[Any, ...]) -> Expression:
+        """Components by position, as in NumPy: `x[:, 0]`, `x[:, 1:3]` or `x[:, [0, 2]]`."""
+        all_nodes = isinstance(key, tuple) and key and isinstance(key[0], slice) and key[0] == slice(None)
+        if not all_nodes or not 2 <= len(key) <= len(self.shape):
             raise ArgumentTypeError(
                 f"cannot index an expression of shape {self.shape} with {key!r:.60}. Pick components of a "
-                "vector with x[:, j]; pick nodes with add_constraints(..., nodes=)."
+                "vector with x[:, j] or x.sel(axis=label); pick nodes with add_constraints(..., nodes=)."
             )
-        try:
-            components = np.arange(self.shape[1])[self._as_components(key[1])]
-        except IndexError as error:
-            raise ModelError(
-                f"cannot pick {key[1]!r:.60} out of {self.shape[1]} components: {error}."
-            ) from None
-        if components.ndim > 1 or not components.size:
-            raise ModelError(f"{key[1]!r:.60} must pick one component, or a flat list of at least one.")
-        return self._with(self._affine.chosen(components))
+        affine = self._affine
+        axes = affine.axes or [affine.components or Axis("component", 1)]
+        places = {axis.what: _positions(axis, each) for axis, each in zip(axes, key[1:], strict=False)}
+        return self._with(_axes.at_places(affine, places) if affine.axes else affine.chosen(*places.values()))
 
     def __add__(self, other: Operand) -> Expression:
         if not isinstance(other, Expression):
-            return self._with(self._affine.shifted(self._data(other, "the data added")), other)
-        owner, affine = parts_of(other)
+            return self._with(self._beside(other).shifted(other, "the data added"))
+        ours, (owner, theirs) = self._affine, parts_of(other)
         if owner is not self._model:
             raise ModelError("these expressions belong to different models. Use the variables of one model.")
-        return self._with(self._affine.plus(affine))
+        return self._with(_axes.plus(ours, theirs) if ours.axes or theirs.axes else ours.plus(theirs))
 
-    def __mul__(self, other: ArrayLike) -> Expression:
-        return self._with(self._affine.times(self._data(other, "the factor")), other)
+    def __mul__(self, other: Operand) -> Expression:
+        return self._with(self._beside(other).times(other))
 
-    def __truediv__(self, other: ArrayLike) -> Expression:
-        divisor = self._data(other, "the divisor")
-        if not divisor.all():
-            place = f" at index {np.argwhere(divisor == 0)[0].tolist()}" if divisor.size > 1 else ""
-            raise ModelError(f"the divisor is 0{place}. Divide by a number that is not 0.")
-        inverse = self._data(1 / divisor.item() if divisor.size == 1 else 1 / divisor, "the factor")
-        return self._with(self._affine.times(inverse), other)
+    def __truediv__(self, other: Operand) -> Expression:
+        return self._with(self._beside(other).over(other))
 
-    def __matmul__(self, other: ArrayLike) -> Expression:
-        """Map the d components through an array of shape (d,), (d, m) or, by node, (nodes, d, m)."""
-        self._refuse_product(other)
-        nodes, width = self.shape[0], self._constant[0].size
-        components, dimensions = self._affine.components, len(indexes_of(other) or ())
-        axes = [components, None][:dimensions] if dimensions < 3 else [self._tree.axis, components, None]
-        weights = as_floats(aligned(other, axes, "the matrix"), "the matrix", ModelError)
-        if weights.shape == (width,):
-            total = (self @ weights[:, None])[:, 0]
-            # Weights of 1 are a way to write a sum.
-            total._repeat = self._repeat if (weights == 1).all() else None
-            return total
-        if weights.shape[:-1] not in ((width,), (nodes, width)) or not weights.size:
-            raise ModelError(
-                f"the matrix has shape {weights.shape}. Give ({width},), ({width}, m) or "
-                f"({nodes}, {width}, m)."
-            )
-        results = weights.shape[-1]
-        if weights.ndim == 2:
-            mapping = sparse.kron(sparse.eye_array(nodes), sparse.csr_array(weights.T), format="csr")
-        else:
-            node, source, target = np.nonzero(weights)
-            entries = weights[node, source, target], (node * results + target, node * width + source)
-            mapping = sparse.csr_array(entries, shape=(nodes * results, nodes * width))
-        mapped = self._affine.mapped(mapping, (nodes, results))
-        return self._with(replace(mapped, axis=_brought_by(other, results)))
+    def __matmul__(self, other: Operand) -> Expression:
+        """Map the d components through an array of shape (d,), (d, m) or, by node, (nodes, d, m).
+
+        With named axes and labelled data, it is the sum of the products over the axes that both have.
+        """
+        return self._with(self._beside(other).through(other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -180,14 +156,17 @@ class Expression:
 
     def __pow__(self, *other: object) -> NoReturn:
         raise ArgumentTypeError(
-            "a power, a reciprocal or an absolute value of variables is not linear. Model it with a further "
-            "variable and constraints."
+            "a power or a reciprocal of variables is not linear. Model it with further variables and "
+            "constraints."
         )
 
-    __rpow__ = __rtruediv__ = __abs__ = __pow__
+    __rpow__ = __rtruediv__ = __pow__
+
+    def __abs__(self) -> NoReturn:
+        raise ArgumentTypeError(_numpy_calls.ABSOLUTE)
 
     def __neg__(self) -> Expression:
-        return self * -1
+        return self._with(self._affine.negated())
 
     def __pos__(self) -> Expression:
         return self
@@ -195,9 +174,9 @@ class Expression:
     def __sub__(self, other: Operand) -> Expression:
         if isinstance(other, Expression):
             return self + -other
-        return self._with(self._affine.shifted(-self._data(other, "the data")), other)
+        return self._with(self._beside(other).shifted(other, "the data", -1.0))
 
-    def __rsub__(self, other: ArrayLike) -> Expression:
+    def __rsub__(self, other: Operand) -> Expression:
         return -self + other
 
     def __le__(self, other: Operand) -> Constraint:
@@ -210,61 +189,66 @@ class Expression:
         return self._compare(other, at_least=True, at_most=True)
 
     def __ne__(self, other: object) -> NoReturn:
-        raise ArgumentTypeError("a linear program has no <, > or !=. Use <=, >= or ==.")
+        raise ArgumentTypeError(_numpy_calls.STRICT)
 
     __lt__ = __gt__ = __ne__
 
     def __repr__(self) -> str:
-        return f"<Expression of shape {self.shape}>"
+        return f"<Expression {self._outline}>"
+
+    @property
+    def _outline(self) -> str:
+        return f"of shape {self.shape}" + (f", by node, {', '.join(self.axes)}" if self.axes else "")
 
     @property
     def _affine(self) -> Affine:
-        return Affine(self._matrix, self._constant, self._axis, self._repeat)
+        return self._stated
 
-    @property
-    def _tree(self) -> Topology:
-        return topology_of(self._model.tree)
+    def _quantity_in(self, solution: Solution) -> Quantity:
+        affine = self._affine
+        labels = named_labels(affine.axes, None if affine.axis is None else affine.axis.labels)
+        return Quantity(values_at_nodes(self._model, affine, solution), labels)
 
-    def _as_components(self, key: Any) -> Any:
-        """A labelled mask in the order of the components."""
-        if indexes_of(key) and np.asarray(key).dtype == bool:
-            return aligned(key, [self._affine.components], "the mask")
-        return key
+    def _axis_name(self, axis: Any) -> str:
+        if isinstance(axis, str):
+            return _axes.axis_named(self._stated, axis).what
+        names = ["node", *(self.axes or ["component"] * (len(self.shape) - 1))]
+        if as_count(axis, "axis", least=-len(names)) >= len(names):
+            raise ModelError(
+                f"axis={axis} is too large for the shape {self.shape}. Give 1 for the components."
+            )
+        return names[axis] if axis % len(names) else self._axis_name("node")
 
-    def _refuse_product(self, other: object) -> None:
-        if isinstance(other, Expression):
+    def _beside(self, data: object) -> LeftSide:
+        if isinstance(data, Expression):
             raise ArgumentTypeError(
                 "a product or quotient of variables is not linear. One side must be data."
             )
+        if isinstance(data, Measure):
+            data + self
+        return LeftSide(self._affine, topology_of(self._model.tree), self._known_axes)
 
-    def _data(self, other: object, name: str, *, finite: bool = True) -> Floats:
-        self._refuse_product(other)
-        components = None if len(self.shape) == 1 else self._axis or Axis("component", self.shape[1])
-        return matched_data(other, self._tree, components, name, finite=finite)
+    def _known_axes(self) -> list[Axis]:
+        return list(
+            {axis.what: axis for block in blocks_of(self._model).values() for axis in block.axes}.values()
+        )
 
-    def _with(self, affine: Affine, data: object = None) -> Expression:
-        """Components that `data` has added take its labels."""
-        result = Expression(self._model, affine.matrix, affine.constant)
-        widened = data is not None and affine.shape != self.shape
-        result._axis = _brought_by(data, affine.width) if widened else affine.axis
-        result._repeat = affine.repeat
-        return result
+    def _with(self, affine: Affine) -> Expression:
+        return expression_of(self._model, affine)
 
     def _compare(self, other: Operand, *, at_least: bool, at_most: bool) -> Constraint:
         if isinstance(other, Expression):
-            difference = self - other
-            return (
-                difference == 0 if at_least and at_most else difference >= 0 if at_least else difference <= 0
-            )
-        bound = self._data(other, "the right-hand side", finite=False)
-        if (at_least and bound.max() == np.inf) or (at_most and bound.min() == -np.inf):
-            raise ModelError(
-                "the right-hand side is infinite where no value can meet it. Give a finite number."
-            )
-        left = self._affine.spread(bound.shape)
-        bound = bound - left.constant
-        free = np.full(left.shape, np.inf)
-        return Constraint(self._with(left, other), bound if at_least else -free, bound if at_most else free)
+            left, bound = parts_of(self - other)[1], np.zeros(1)
+        else:
+            left, bound = self._beside(other).against(other)
+        return Constraint(Sides(self._model, left, *bounds_from(bound - left.constant, at_least, at_most)))
+
+
+class _Combination(Expression):
+    """No base of `Variable`, or Python would read `x + y == z` as `z == x + y`, and flip the dual's sign."""
+
+    def __init__(self, model: Owner, affine: Affine) -> None:
+        self._model, self._stated = model, affine
 
 
 class Variable(Expression):
@@ -279,47 +263,54 @@ class Variable(Expression):
         size: int | None,
         labels: Any,
         nodes: Any = None,
+        _axes: tuple[Axis, ...] = (),
     ) -> None:
-        self._block = Block(
-            name, topology_of(model.tree), first, stages, nodes, None if size is None else labels
+        labels = None if size is None else labels
+        self._model, self._block = (
+            model,
+            Block(name, topology_of(model.tree), first, stages, nodes, labels, _axes),
         )
-        super().__init__(model, None, np.broadcast_to(0.0, self._block.shape))
+        # The terms are made when they are needed: a file's model has thousands of variables on a few nodes
+        # each.
+        axis, zeros = None if _axes else components_of(self._block), _zeros(self._block.shape)
+        self._stated = Affine(_NO_TERMS, zeros, axis, None, _axes)
 
     @property
     def name(self) -> str:
         return self._block.name
 
     def __repr__(self) -> str:
-        return f"<Variable {self.name!r} of shape {self.shape}>"
+        return f"<Variable {self.name!r} {self._outline}>"
 
     @property
     def _affine(self) -> Affine:
-        return Affine(
-            selection(self._block.columns.ravel(), self._model.n_variables), self._constant, self._axis
-        )
+        if (stated := self._stated).forms is _NO_TERMS:
+            stated = Affine(
+                Forms.of_columns(self._block.columns.ravel()), stated.constant, stated.axis, None, stated.axes
+            )
+            self._stated = stated if stated.constant.size <= _MOST_ENTRIES_KEPT else self._stated
+        return stated
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Constraint:
-    """A comparison of expressions, for `Model.add_constraints`."""
-
-    _expression: Expression
-    _lower: Floats
-    _upper: Floats
-
-    def __bool__(self) -> NoReturn:
-        raise ArgumentTypeError(
-            "a constraint is neither true nor false. Write a <= x <= b as two constraints, and pass each to "
-            "add_constraints."
-        )
-
-    def __repr__(self) -> str:
-        return f"<Constraint of shape {self._lower.shape}>"
+_MOST_ENTRIES_KEPT = 10_000
+_NO_TERMS = Forms.of_columns(np.zeros(0, dtype=np.int32))
 
 
-def _brought_by(data: object, size: int) -> Axis | None:
-    axis = axis_of(data, -1, "component", size)
-    return None if axis.labels is None else axis
+@lru_cache(maxsize=256)
+def _zeros(shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(0.0, shape)
+
+
+def _positions(axis: Axis, key: Any) -> Ints:
+    is_mask = indexes_of(key) and np.asarray(key).dtype == bool
+    try:
+        places = np.asarray(np.arange(axis.size)[aligned(key, [axis], "the mask") if is_mask else key])
+    except IndexError as error:
+        remedy = f" For labels, use x.sel({axis.what}=...)." * (axis.what != "component")
+        raise ModelError(f"cannot pick {key!r:.60} out of {axis.size} components: {error}.{remedy}") from None
+    if places.ndim > 1 or not places.size:
+        raise ModelError(f"{key!r:.60} must pick one component, or a flat list of at least one.")
+    return places
 
 
 def parts_of(expression: Expression) -> tuple[Owner, Affine]:
@@ -327,19 +318,16 @@ def parts_of(expression: Expression) -> tuple[Owner, Affine]:
     return expression._model, expression._affine
 
 
-def variable_of(model: Owner, block: Block, components: Axis | None) -> Variable:
-    size = components.size if components else None
-    variable = Variable(model, block.name, block.first, block.stages, size, block.labels, block.nodes)
-    variable._axis = components
-    return variable
+def expression_of(model: Owner, affine: Affine) -> Expression:
+    return _Combination(model, affine)
 
 
-def sides_of(constraint: Constraint) -> tuple[Expression, Floats, Floats]:
-    return constraint._expression, constraint._lower, constraint._upper
+def variable_of(model: Owner, block: Block) -> Variable:
+    size = None if block.labels is None else len(block.labels)
+    return Variable(model, block.name, block.first, block.stages, size, block.labels, block.nodes, block.axes)
 
 
 def totals(expression: Expression, target: Ints) -> Expression:
     """Add component j into component `target[j]`."""
     owner, affine = parts_of(expression)
-    added = affine.totals(target)
-    return Expression(owner, added.matrix, added.constant)
+    return expression_of(owner, affine.totals(target))

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from krevision._support.matrices import widened, with_entries
+from krevision._support.matrices import entry_rows, with_entries
 from krevision.model._draft import Draft
 from krevision.model._entries import add_entries, range_of
 from krevision.model._grouping import clauses_of, group_of, without_clauses
 from krevision.model._rules import Agreement, Plan, ReviewStages, RevisionCost, as_agreement
 from krevision.program._block import Block, column_families
+from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import with_cvar
 from krevision.program._milp import Milp, Rows
 from krevision.program._objective import Objective
@@ -68,7 +69,11 @@ def _frozen(stated: Draft, agreement: Agreement, rescale: bool, lifted: Collecti
         objective = replace(objective, matrix=with_entries(costs, costs.data * units[costs.indices]))
     if objective.cvar is not None:
         base = with_cvar(base, tree, objective)
-    base = replace(base, name_columns=partial(_column_names, list(variables.values()), base.n_columns))
+    base = replace(
+        base,
+        name_columns=partial(_column_names, list(variables.values()), base.n_columns),
+        name_rows=partial(_row_names, draft.constraints),
+    )
     groups = [
         group_of(group, draft, {name: entries[name] for name in names}, agreement, base, units)
         for group, names in draft.members.items()
@@ -90,6 +95,7 @@ def _frozen(stated: Draft, agreement: Agreement, rescale: bool, lifted: Collecti
         declared,
         [clause for clause in clauses if clause not in lifted],
         lift,
+        tuple(draft.joins),
     )
 
 
@@ -105,9 +111,12 @@ def plain_program(draft: Draft) -> Milp:
     weights = (-1 if objective.maximize else 1) * (
         tree.probability if objective.weighted else np.ones(len(tree))
     )
+    costs = objective.matrix
     bounds = [draft.tight_bounds(name) for name in draft.blocks]
     return Milp(
-        cost=widened(objective.matrix, draft.n_columns).T @ weights,
+        cost=np.bincount(costs.indices, costs.data * weights[entry_rows(costs)], draft.n_columns).astype(
+            np.float64, copy=False
+        ),
         offset=float((weights * objective.constant).sum()),
         maximize=objective.maximize,
         lower=np.concatenate([np.zeros(0), *(low for low, _ in bounds)]),
@@ -115,6 +124,10 @@ def plain_program(draft: Draft) -> Milp:
         integer=np.concatenate([np.zeros(0, dtype=bool), *draft.integers.values()]),
         rows=Rows.stack([each.rows for each in draft.constraints], draft.n_columns),
     )
+
+
+def _row_names(constraints: list[ConstraintBlock]) -> list[str]:
+    return [name for block in constraints for name in block.row_names()]
 
 
 def _column_names(variables: list[Block], count: int) -> list[str]:

@@ -9,37 +9,34 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from krevision import _core
-from krevision._support.arguments import as_choice, as_instance, as_level
-from krevision._support.cards import card, listed
-from krevision._support.labels import Axis
-from krevision._support.text_tables import counted
+from krevision._support.arguments import as_choice, as_instance
+from krevision._support.cards import card
 from krevision.engine import _requests, _solve
 from krevision.engine._requests import Revisions
 from krevision.engine._settings import as_settings
 from krevision.engine._watch import Watch
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
-from krevision.model import _declarations, _repeats
+from krevision.model import _declarations, _stating, _summary
+from krevision.model._across import Across
 from krevision.model._affine import Affine
+from krevision.model._comparisons import Constraint, Measure, sides_of
 from krevision.model._data import components_of
 from krevision.model._draft import Draft
-from krevision.model._expression import Constraint, Expression, Variable, parts_of, sides_of, variable_of
+from krevision.model._duals import Duals, duals_of
+from krevision.model._expression import Expression, Variable, expression_of, parts_of, variable_of
+from krevision.model._forms import Forms
 from krevision.model._freezing import freeze
-from krevision.model._rules import Plan, ReviewStages, RevisionCost, as_leeway, as_notice
+from krevision.model._rules import Plan, ReviewStages, RevisionCost
 from krevision.policy import Policy
 from krevision.program import Program
-from krevision.program._block import Block
-from krevision.program._constraints import ConstraintBlock
 from krevision.program._groups import DEFAULT_GROUP
-from krevision.program._milp import Rows, require_room
-from krevision.program._objective import Objective
+from krevision.program._milp import require_room
 from krevision.program._program import program_of
 from krevision.solution import Progress, Solution
 from krevision.solvers import _registry
 from krevision.tree import ScenarioTree
-from krevision.tree._scenario_tree import topology_of
 
 
 class Model:
@@ -64,7 +61,7 @@ class Model:
 
     @property
     def n_constraints(self) -> int:
-        return sum(len(each.rows.lower) for each in self._draft.constraints)
+        return self._draft.n_rows
 
     def add_variables(
         self,
@@ -72,6 +69,7 @@ class Model:
         *,
         kind: Literal["continuous", "integer", "binary"] = "continuous",
         strategic: bool | str = False,
+        axes: Mapping[str, Iterable[Hashable] | int] | None = None,
         size: int | None = None,
         stages: int | ArrayLike | Iterable[int] | None = None,
         nodes: Any = None,
@@ -81,7 +79,9 @@ class Model:
         notice: ArrayLike | None = None,
         leeway: ArrayLike | None = None,
     ) -> Variable:
-        """Add one variable at each node, or a vector of `size` whose components `labels` names.
+        """Add one variable at each node, or an array of them: `axes` has each axis's name and labels.
+
+        For a plain vector, give its `size` or its `labels` instead.
 
         Strategic variables are those that the plan covers, and need finite bounds; a string puts them in a
         group with its own budget. `stages` lists where the variables exist, or is a mask of shape
@@ -91,16 +91,9 @@ class Model:
         A revision gives `notice` stages of warning of any change, and a decision may lie up to `leeway` from
         its entry in the plan. Each is a number, or one for each component.
         """
-        if not as_instance(name, "name", str) or name in self._variables:
-            raise ModelError(f"the variable name {name!r} is {'taken' if name else 'empty'}. Choose another.")
+        block = _stating.new_block(self._draft, name, axes, size, labels, stages, nodes)
         as_choice(kind, "kind", ("continuous", "integer", "binary"))
-        size, components = _declarations.components(name, size, labels)
-        require_room(len(self._draft.tree) * (size or 1), f"the variable {name!r}")
-        axis = None if size is None else Axis("component", size, None if labels is None else components)
-        by_stage = _declarations.stage_mask(self._draft.tree, stages, axis)
-        by_node = None if nodes is None else _declarations.node_mask(self._draft.tree, nodes, axis)
-        block = Block(name, self._draft.tree, self._draft.n_columns, by_stage, by_node, components)
-        low, high = _declarations.bounds(block, axis, lower, upper)
+        low, high = _declarations.bounds(block, components_of(block), lower, upper)
         if kind == "binary":
             low, high = np.maximum(low, 0), np.minimum(high, 1)
         require_room(self._draft.n_columns + len(low), f"the model with {name!r}")
@@ -111,11 +104,11 @@ class Model:
                 f"{name!r} has notice or leeway, but no plan for them to act on. Add strategic=True."
             )
 
-        self._set_rules([block], notice, leeway)
+        _stating.set_rules(self._draft, [block], notice, leeway)
         self._draft.add_block(name, block, low, high, kind != "continuous")
         if group is not None:
             self._draft.groups[name] = group
-        self._variables[name] = variable_of(self, block, axis)
+        self._variables[name] = variable_of(self, block)
         return self._variables[name]
 
     def mark_strategic(
@@ -145,7 +138,7 @@ class Model:
                 np.where(np.isfinite(high), high, given_high),
             )
             _declarations.check(variable, *bounds[name], strategic=True)
-        self._set_rules([self._draft.blocks[name] for name in chosen], notice, leeway)
+        _stating.set_rules(self._draft, [self._draft.blocks[name] for name in chosen], notice, leeway)
         for name in chosen:
             supplied = np.isinf(self._draft.bounds[name]) | self._draft.supplied_bounds.get(name, False)
             self._draft.supplied_bounds[name] = supplied
@@ -160,32 +153,50 @@ class Model:
         self,
         constraint: Constraint,
         *,
+        name: str | None = None,
         nodes: Any = None,
         stages: int | ArrayLike | Iterable[int] | None = None,
+        probability: float | None = None,
+        jointly: bool = False,
+        big_m: float | None = None,
     ) -> None:
         """Require a comparison at every node, or only at `nodes` (numbers, labels or a mask) and `stages`.
 
         For a vector comparison, a mask of shape (nodes, size) or (stages, size) picks components as well.
+        `name` shows in conflicts and files, and is the key to the duals.
+
+        With `probability`, each component need only hold with that probability at each stage; or `jointly`,
+        all of them throughout a scenario. `big_m` is the most by which a row may then fail, by default from
+        the bounds.
         """
         if not isinstance(constraint, Constraint):
             raise ArgumentTypeError(
                 f"expected a comparison with variables in it, such as x <= 5, not {constraint!r:.60}."
             )
-        compared, lower, upper = sides_of(constraint)
-        expression = self._own(compared)
-        axis = expression.components
-        chosen = _declarations.stage_mask(self._draft.tree, stages, axis)[self._draft.tree.stage]
-        if nodes is not None:
-            chosen &= _declarations.node_mask(self._draft.tree, nodes, axis)
-        if axis is None and expression.repeat:
-            _repeats.warn_of(expression.repeat, self._draft.blocks.values(), "this constraint")
-        entries = None if chosen.all() else np.flatnonzero(chosen)
-        rows = Rows(expression.matrix, lower.ravel(), upper.ravel())
-        name = f"constraint {len(self._draft.constraints) + 1}{_declarations.line_of_call()}"
-        labels = None if axis is None else axis.labels or range(axis.size)
-        self._draft.add_rows(
-            ConstraintBlock(name, rows if entries is None else rows.chosen(entries), labels, entries)
-        )
+        owner, affine, lower, upper, statistic = sides_of(constraint)
+        self._require_own(owner)
+        title = _stating.title_of(self._draft, name, _declarations.line_of_call())
+        if probability is None and (jointly or big_m is not None):
+            raise OptionError(
+                "jointly= and big_m= have no effect alone. Give a probability too, such as 0.95."
+            )
+        if statistic and probability is not None:
+            raise OptionError(
+                "an expectation or a CVaR is certain, so it takes no probability=. Leave that out."
+            )
+        chosen = _stating.chosen_entries(self._draft, affine, nodes, stages)
+        if statistic is None and probability is None:
+            _stating.add_at_nodes(self._draft, title, name, affine, (lower, upper), chosen)
+        else:
+            across = Across(self._draft.copy(), title, name, affine, chosen)
+            if statistic:
+                across.bound(statistic, lower, upper)
+            elif probability is not None:
+                across.chance((lower, upper), probability, jointly, big_m)
+            self._draft = across.draft
+            added = (block for block in across.draft.blocks.values() if block.name not in self._variables)
+            self._variables.update({block.name: variable_of(self, block) for block in added})
+        self._draft.n_calls += 1
 
     def minimize(
         self,
@@ -316,13 +327,17 @@ class Model:
         problem = freeze(self._draft, review_stages, revision_cost, plan, rescale=False)
         return program_of(_requests.formulation(problem, revisions, method)(_core.Stop()))
 
+    def duals(self, solution: Solution, *, solver: str = "auto", time_limit: float | None = None) -> Duals:
+        """The duals of the named constraints, with the solution's integers and revision nodes held."""
+        return duals_of(self._draft, solution, solver, time_limit)
+
     def __copy__(self) -> Self:
         """A model that changes apart from this one. It has its own `variables`."""
         twin = object.__new__(type(self))
         variables: dict[str, Variable] = {}
         vars(twin).update(vars(self), _draft=self._draft.copy(), _variables=variables)
         for name, block in self._draft.blocks.items():
-            variables[name] = variable_of(twin, block, components_of(block))
+            variables[name] = variable_of(twin, block)
         return twin
 
     def __repr__(self) -> str:
@@ -334,30 +349,7 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        goal = self._draft.objective
-        objective = "none yet"
-        if goal is not None:
-            measure = "the expected total" if goal.weighted else "the sum over nodes"
-            if goal.cvar is not None:
-                rest = f" (weight {goal.cvar_weight:g}) and {measure}" if goal.cvar_weight < 1 else ""
-                measure = f"CVaR at {goal.cvar:g}{rest}"
-            objective = f"{'maximise' if goal.maximize else 'minimise'} {measure}"
-        grouped = len(set(self._draft.groups.values())) > 1
-        strategic = (f"{name} ({group})" if grouped else name for name, group in self._draft.groups.items())
-        facts = {
-            "tree": topology_of(self.tree).summary,
-            "size": f"{counted(self.n_variables, 'variable')}, {counted(self.n_constraints, 'constraint')}",
-            "strategic": listed(strategic) or "none",
-            "other variables": listed(name for name in self.variables if name not in self._draft.groups),
-            "objective": objective,
-        }
-        return card(type(self).__name__, facts)
-
-    def _set_rules(self, blocks: list[Block], notice: ArrayLike | None, leeway: ArrayLike | None) -> None:
-        notices = {} if notice is None else {each.name: as_notice(each, notice) for each in blocks}
-        leeways = {} if leeway is None else {each.name: as_leeway(each, leeway) for each in blocks}
-        self._draft.notice.update(notices)
-        self._draft.leeway.update(leeways)
+        return card(type(self).__name__, _summary.facts(self._draft))
 
     def _set_objective(
         self,
@@ -367,33 +359,22 @@ class Model:
         cvar: float | None,
         cvar_weight: float,
     ) -> None:
-        if not isinstance(total, Expression):
-            nodes = len(self._draft.tree)
-            total = (
-                Expression(self, sparse.csr_array((nodes, self._draft.n_columns)), np.zeros(nodes)) + total
+        if isinstance(total, Measure):
+            raise ArgumentTypeError(
+                "the objective is an expectation already. Give the expression, and any cvar=."
             )
-        summed = self._own(total).summed()
-        matrix = summed.matrix
-        if not (np.isfinite(matrix.data).all() and np.isfinite(summed.constant).all()):
-            raise ModelError("the objective has a coefficient that overflowed to infinity. Rescale its data.")
-        level = None if cvar is None else as_level(cvar, "cvar")
-        if level == 1 or (level is not None and not weighted):
-            raise OptionError(f"cvar={cvar} needs a level below 1, and weighted=True.")
-        weight = as_level(cvar_weight, "cvar_weight")
-        if level is None and weight != 1:
-            raise OptionError(f"cvar_weight={cvar_weight} has no effect alone. Give a level too: cvar=0.9.")
-        if summed.repeat:
-            _repeats.warn_of(summed.repeat, self._draft.blocks.values(), "the objective")
-        self._draft.objective = Objective(matrix, summed.constant, maximize, bool(weighted), level, weight)
-        self._draft.dynamic_program = None
+        if not isinstance(total, Expression):
+            nothing = np.full(len(self.tree), -1)
+            total = expression_of(self, Affine(Forms.of_columns(nothing), np.zeros(len(nothing)))) + total
+        owner, affine = parts_of(total)
+        self._require_own(owner)
+        _stating.set_objective(self._draft, affine, maximize, weighted, cvar, cvar_weight)
 
-    def _own(self, expression: Expression) -> Affine:
-        owner, affine = parts_of(expression)
+    def _require_own(self, owner: object) -> None:
         if owner is not self:
             raise ModelError(
                 "this expression belongs to another model. Use this one's, from model.variables."
             )
-        return affine
 
 
 def draft_of(model: Model) -> Draft:

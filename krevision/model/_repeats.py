@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krevision._support.arguments import Floats
+from krevision._support.labels import Axis
 from krevision._support.warning import warn
 from krevision.program._block import Block
 
@@ -16,6 +17,8 @@ from krevision.program._block import Block
 class Repeat:
     times: int
     column: int | None  # one of the repeated term's, or None for a constant
+    along: tuple[Axis, ...] = ()  # the named axes over which it is repeated, until one of them is summed
+    advice: str = ""
 
     def survives(self, factor: Floats) -> bool:
         """A price for each component shows that the term is meant for each, as does `price * (x - 5)`."""
@@ -33,8 +36,9 @@ def warn_of(repeat: Repeat, variables: Iterable[Block], where: str) -> None:
     term = "a constant"
     if repeat.column is not None:
         term = f"the term with {[each.name for each in variables if each.first <= repeat.column][-1]!r}"
+    remedy = repeat.advice or f"multiply it by np.ones((1, {repeat.times}))"
     warn(
         f"{where} counts {term} {repeat.times} times at each node, once for each component of the "
         "vector that it is added to. Sum the vector first, as in (cost * x).sum() + fixed * y. If it is "
-        f"meant for each component, multiply it by np.ones((1, {repeat.times}))."
+        f"meant for each component, {remedy}."
     )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Flags, Floats, Ints, as_amount, as_floats, as_stages
+from krevision._support.cubes import flattened, follows_axes, on_axes
 from krevision._support.labels import Axis, aligned, indexes_of
 from krevision._support.text_tables import number
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
@@ -62,6 +63,8 @@ def _by_component(block: Block, given: ArrayLike, rule: str) -> Floats:
     name, components = f"the {rule} of {block.name!r}", components_of(block)
     if isinstance(given, bool | np.bool_):
         raise ArgumentTypeError(f"{name} must be a number, not {given}.")
+    if block.axes:
+        given = flattened(on_axes(given, None, block.axes, name)[0], block.axes).squeeze()
     values = as_floats(aligned(given, [components], name), name, ModelError)
     width = components.size if components else 1
     if values.shape not in ((), (width,)):
@@ -156,6 +159,9 @@ def _split(members: Sequence[Range], given: Any, name: str) -> dict[str, Floats]
     """From one table for several variables. Those with nothing planned are left out."""
     names = [component for each in members for component in each.block.component_names]
     stages = members[0].block.tree.n_stages
+    if len(members) == 1 and (axes := members[0].block.axes) and follows_axes(given, names, axes):
+        cube = on_axes(given, Axis("stage", stages), axes, name, finite=False, gaps=True)[0]
+        given = np.broadcast_to(flattened(cube, axes), (stages, len(names)))
     if indexes := indexes_of(given):
         columns = named_columns(names, indexes[1].labels) if len(indexes) == 2 and len(names) > 1 else None
         if (

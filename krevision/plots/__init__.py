@@ -5,8 +5,9 @@ Each function draws on `ax`, or on a new figure of a fitting size, and returns t
 
 from krevision.plots._commitment import commitment
 from krevision.plots._departures import departures
+from krevision.plots._fan import fan
 from krevision.plots._frontier import frontier
 from krevision.plots._plans import plans
 from krevision.plots._trees import subtree, tree
 
-__all__ = ["commitment", "departures", "frontier", "plans", "subtree", "tree"]
+__all__ = ["commitment", "departures", "fan", "frontier", "plans", "subtree", "tree"]

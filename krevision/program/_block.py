@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from krevision._support.arguments import Flags, Ints
+from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.labels import Axis
 from krevision.tree._topology import Topology
 
 
@@ -21,6 +24,7 @@ class Block:
     stages: Flags  # where it exists: by stage, and by component for a vector
     nodes: Flags | None  # the same by node, where it was given so
     labels: Sequence[Hashable] | None  # None for a scalar
+    axes: tuple[Axis, ...] = ()  # named ones, through which the components run
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -28,7 +32,22 @@ class Block:
 
     @property
     def component_names(self) -> list[str]:
-        return [self.name] if self.labels is None else [f"{self.name}[{label}]" for label in self.labels]
+        if self.labels is None:
+            return [self.name]
+        return [f"{self.name}[{label_text(label, self.axes)}]" for label in self.labels]
+
+    @property
+    def full_shape(self) -> tuple[int, ...]:
+        """As users see it."""
+        return (len(self.tree), *(axis.size for axis in self.axes)) if self.axes else self.shape
+
+    @property
+    def named_labels(self) -> dict[str, tuple[Hashable, ...]]:
+        return named_labels(self.axes, self.labels)
+
+    def by_column(self, values: Floats) -> Floats:
+        """From values by node."""
+        return values.reshape(self.shape)[self.exists]
 
     @property
     def exists(self) -> Flags:
@@ -38,8 +57,23 @@ class Block:
     @property
     def columns(self) -> Ints:
         """The column of each entry, or -1."""
+        if self.nodes is None and self.stages.all():
+            return np.arange(self.first, self.first + math.prod(self.shape), dtype=np.int32).reshape(
+                self.shape
+            )
         exists = self.exists
         return np.where(exists, np.cumsum(exists, dtype=np.int32).reshape(self.shape) + (self.first - 1), -1)
+
+
+def label_text(label: Any, axes: Sequence[Axis]) -> str:
+    return ", ".join(map(str, label)) if len(axes) > 1 else str(label)
+
+
+def named_labels(axes: Sequence[Axis], labels: Sequence[Hashable] | None) -> dict[str, tuple[Hashable, ...]]:
+    """By axis. The labels of a plain vector count as an axis "component"."""
+    if axes or labels is None or isinstance(labels, range):
+        return {axis.what: tuple(axis.names) for axis in axes}
+    return {"component": tuple(labels)}
 
 
 def column_families(variables: Iterable[Block]) -> Ints:

@@ -28,16 +28,20 @@ def write(program: Milp, path: str | os.PathLike[str]) -> None:
             "method='stdp-compact', which has the same LP bound."
         )
     with write_atomically(path) as file:
-        file.writelines(
-            f"{line}\n".encode("ascii") for line in writers[ending](program, _column_names(program))
-        )
+        file.writelines(f"{line}\n".encode("ascii") for line in writers[ending](program, *_names(program)))
 
 
-def _column_names(program: Milp) -> list[str]:
-    """Unique, short, and free of whatever either format could misread."""
-    names = [re.sub(r"[^A-Za-z0-9]+", "_", name)[:200].strip("_") for name in program.name_columns()]
-    names += ["revision"] * (program.n_columns - len(names))
-    return [f"x{j}_{name}" for j, name in enumerate(names)]
+def _names(program: Milp) -> tuple[list[str], list[str]]:
+    """Of the columns and the rows: unique, short, and free of whatever either format could misread."""
+    columns, rows = (
+        [re.sub(r"[^A-Za-z0-9]+", "_", name)[:200].strip("_") for name in given]
+        for given in (program.name_columns(), program.name_rows())
+    )
+    columns += ["revision"] * (program.n_columns - len(columns))
+    rows += [""] * (program.n_rows - len(rows))
+    return [f"x{j}_{name}" for j, name in enumerate(columns)], [
+        f"r{i}_{name}".rstrip("_") for i, name in enumerate(rows)
+    ]
 
 
 def _bounded_rows(program: Milp) -> Iterator[tuple[int, float, float]]:
@@ -48,13 +52,13 @@ def _bounded_rows(program: Milp) -> Iterator[tuple[int, float, float]]:
             yield i, lower, upper
 
 
-def _mps_lines(program: Milp, names: list[str]) -> Iterator[str]:
+def _mps_lines(program: Milp, names: list[str], titles: list[str]) -> Iterator[str]:
     rows = {i: (lower, upper) for i, lower, upper in _bounded_rows(program)}
     if program.maximize:
         yield "* The model maximises. Not all readers take OBJSENSE, so this file minimises the negative."
     yield from ("NAME krevision", "ROWS", " N objective")
     for i, (lower, upper) in rows.items():
-        yield f" {'E' if lower == upper else 'G' if lower > -np.inf else 'L'} r{i}"
+        yield f" {'E' if lower == upper else 'G' if lower > -np.inf else 'L'} {titles[i]}"
     yield "COLUMNS"
     by_column = program.matrix.tocsc()
     starts, row_numbers, values = (
@@ -72,16 +76,16 @@ def _mps_lines(program: Milp, names: list[str]) -> Iterator[str]:
         yield f" {name} objective {cost!r}"
         for k in range(starts[j], starts[j + 1]):
             if row_numbers[k] in rows:
-                yield f" {name} r{row_numbers[k]} {values[k]!r}"
+                yield f" {name} {titles[row_numbers[k]]} {values[k]!r}"
     if in_integers:
         yield " marker 'MARKER' 'INTEND'"
     yield from (f" {_CONSTANT} objective {program.offset!r}", "RHS")
     for i, (lower, upper) in rows.items():
-        yield f" rhs r{i} {lower if lower > -np.inf else upper!r}"
+        yield f" rhs {titles[i]} {lower if lower > -np.inf else upper!r}"
     yield "RANGES"
     for i, (lower, upper) in rows.items():
         if 0 < upper - lower < np.inf:
-            yield f" range r{i} {upper - lower!r}"
+            yield f" range {titles[i]} {upper - lower!r}"
     yield "BOUNDS"
     for name, lower, upper in zip(names, program.lower.tolist(), program.upper.tolist(), strict=True):
         yield f" LO bound {name} {lower!r}" if lower > -np.inf else f" MI bound {name}"
@@ -94,7 +98,7 @@ def _terms(coefficients: list[float], names: list[str]) -> Iterator[str]:
         yield f"  {'-' if coefficient < 0 else '+'} {abs(coefficient)!r} {name}"
 
 
-def _lp_lines(program: Milp, names: list[str]) -> Iterator[str]:
+def _lp_lines(program: Milp, names: list[str], titles: list[str]) -> Iterator[str]:
     sign = -1 if program.maximize else 1
     yield from ("Maximize" if program.maximize else "Minimize", " objective:")
     yield from _terms([*(sign * program.cost).tolist(), sign * program.offset], [*names, _CONSTANT])
@@ -106,7 +110,11 @@ def _lp_lines(program: Milp, names: list[str]) -> Iterator[str]:
         sides = [("", "=", lower)] if lower == upper else [("_lower", ">=", lower), ("_upper", "<=", upper)]
         for suffix, sense, bound in sides:
             if np.isfinite(bound):
-                yield from (f" r{i}{suffix}:", *(terms or [f"  0 {_CONSTANT}"]), f"  {sense} {bound!r}")
+                yield from (
+                    f" {titles[i]}{suffix}:",
+                    *(terms or [f"  0 {_CONSTANT}"]),
+                    f"  {sense} {bound!r}",
+                )
     yield "Bounds"
     for name, lower, upper in zip(names, program.lower.tolist(), program.upper.tolist(), strict=True):
         yield f" {lower:+} <= {name} <= {upper:+}"

@@ -90,6 +90,7 @@ class Milp:
     # Returns the rows, left out of the matrix, that a point violates.
     lazy: Callable[[Floats], Rows | None] | None = None
     name_columns: Callable[[], list[str]] = field(default=list)
+    name_rows: Callable[[], list[str]] = field(default=list)
 
     @property
     def n_rows(self) -> int:

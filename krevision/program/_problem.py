@@ -46,10 +46,12 @@ class Problem:
     declared: tuple[str, ...]
     clauses: list[str]  # the rules that could make it infeasible, in words
     without: Callable[[Collection[str]], Problem]  # the problem as stated, less these clauses
+    joins: tuple[str, ...]  # the constraints with rows that lie on no one path, in words
 
     def values(self, x: Floats) -> dict[str, Floats]:
         padded = np.append(x[: len(self.units)] * self.units, 0.0)
-        return {name: padded[self.variables[name].columns] for name in self.declared}
+        blocks = (self.variables[name] for name in self.declared)
+        return {block.name: padded[block.columns].reshape(block.full_shape) for block in blocks}
 
     def completed(self, point: Floats) -> Floats:
         """The model's own columns rounded, and with the columns of CVaR that are best for them."""

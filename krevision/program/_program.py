@@ -29,6 +29,7 @@ class Program:
     _rows: Rows
     _lazy: Callable[[Floats], Rows | None] | None = None
     _name_columns: Callable[[], list[str]] = field(default=list)
+    _name_rows: Callable[[], list[str]] = field(default=list)
 
     @property
     def n_rows(self) -> int:

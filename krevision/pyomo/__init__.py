@@ -1,6 +1,13 @@
-"""A revision limit for a Pyomo model, or for an extensive form from mpi-sppy."""
+"""Pyomo and mpi-sppy: turn an extensive form into a `Model`, or add a revision limit to it."""
 
+from krevision.pyomo._conversion import ConvertedModel, from_extensive_form
 from krevision.pyomo._extensive_form import limit_extensive_form
 from krevision.pyomo._limit import RevisionLimit, add_revision_limit
 
-__all__ = ["RevisionLimit", "add_revision_limit", "limit_extensive_form"]
+__all__ = [
+    "ConvertedModel",
+    "RevisionLimit",
+    "add_revision_limit",
+    "from_extensive_form",
+    "limit_extensive_form",
+]

@@ -32,20 +32,13 @@ class Decisions:
     """Each node's Pyomo variables, lined up as components."""
 
     def __init__(self, tree: Topology, by_node: list[list[Any]]) -> None:
-        counts = np.array([len(variables) for variables in by_node])
-        _, first = np.unique(tree.stage, return_index=True)
-        if (uneven := np.flatnonzero(counts != counts[first][tree.stage])).size:
-            node, other = int(uneven[0]), int(first[tree.stage[uneven[0]]])
-            raise ModelError(
-                f"{tree.describe(node)} has {counts[node]} strategic variables, but {tree.describe(other)} "
-                f"has {counts[other]}. Give all nodes of stage {tree.stage[node]} the same number."
-            )
-        if not counts.any():
-            raise ModelError("no node has a strategic variable, so there is nothing to limit. Give some.")
+        counts = np.zeros(tree.n_stages, dtype=np.int64)
+        counts[tree.stage] = list(map(len, by_node))
+        require_even(tree, by_node)
         self.tree = tree
         by_node = matched(tree, by_node)
         self.flat = [variable for variables in by_node for variable in variables]
-        self.present: Flags = np.arange(counts.max()) < counts[first][:, None]
+        self.present: Flags = np.arange(counts.max()) < counts[:, None]
         for variable in self.flat:
             if not all(bound is not None and math.isfinite(bound) for bound in variable.bounds):
                 raise ModelError(
@@ -86,6 +79,19 @@ class Decisions:
                 f"method {method!r} needs binary strategic variables, but {other.name} is not binary. Use "
                 "method='auto'."
             ) from None
+
+
+def require_even(tree: Topology, by_node: list[list[Any]]) -> None:
+    counts = np.array([len(variables) for variables in by_node])
+    first = np.unique(tree.stage, return_index=True)[1]
+    if (uneven := np.flatnonzero(counts != counts[first][tree.stage])).size:
+        node, other = int(uneven[0]), int(first[tree.stage[uneven[0]]])
+        raise ModelError(
+            f"{tree.describe(node)} has {counts[node]} strategic variables, but {tree.describe(other)} "
+            f"has {counts[other]}. Give all nodes of stage {tree.stage[node]} the same number."
+        )
+    if not counts.any():
+        raise ModelError("no node has a strategic variable, so there is nothing to limit. Give some.")
 
 
 def variables_by_node(tree: Topology, variables: Any) -> list[list[Any]]:

@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision.errors import (
     ArgumentTypeError,
-    ModelError,
 )
-from krevision.pyomo._decisions import as_variables
 from krevision.pyomo._limit import RevisionLimit, add_revision_limit
-from krevision.tree import ScenarioTree
-from krevision.tree._scenario_tree import topology_of
+from krevision.pyomo._scenarios import Scenarios, has_scenarios
 
 
 def limit_extensive_form(
@@ -38,34 +34,16 @@ def limit_extensive_form(
     then a last stage with one leaf for each, labelled with the scenario's name.
     """
     model = getattr(extensive_form, "ef", extensive_form)
-    if not hasattr(model, "_ef_scenario_names"):
+    if not has_scenarios(model):
         raise ArgumentTypeError(
             "extensive_form must be an mpi-sppy ExtensiveForm or a model from sputils.create_EF, not "
             f"{type(extensive_form).__name__}. For other Pyomo models, use add_revision_limit."
         )
-    if not callable(variables):
-        raise ArgumentTypeError(f"variables must be a function of (scenario, stage), not {variables!r:.60}.")
-    # With one scenario, create_EF returns that scenario's own model.
-    alone = hasattr(model, "_mpisppy_node_list")
-    scenarios = {label: model if alone else getattr(model, label) for label in model._ef_scenario_names}
-    weights = np.array([1.0 if alone else each._mpisppy_probability for each in scenarios.values()])
-    tree = ScenarioTree.from_scenarios(
-        [[*(node.name for node in each._mpisppy_node_list), label] for label, each in scenarios.items()],
-        weights / weights.sum(),
-    )
-    shape = topology_of(tree)
-    scenarios_through = shape.subtree_sum(1.0 * (shape.height == 0))
-    by_node: dict[int, list[Any]] = {}
-    for label, scenario in scenarios.items():
-        for stage, node in enumerate(tree.path(tree.index(label)).tolist()):
-            if node not in by_node:
-                by_node[node] = as_variables(variables(scenario, stage), shape, node)
-                if scenarios_through[node] > 1:
-                    _require_shared(by_node[node], scenario._mpisppy_node_list[stage], stage)
+    scenarios = Scenarios(model)
     return add_revision_limit(
         model,
-        tree,
-        by_node.get,
+        scenarios.tree,
+        scenarios.strategic(variables),
         revisions,
         method=method,
         name=name,
@@ -75,15 +53,3 @@ def limit_extensive_form(
         revision_cost=revision_cost,
         plan=plan,
     )
-
-
-def _require_shared(variables: list[Any], node: Any, stage: int) -> None:
-    """The limit holds one scenario's copy of a variable, so the other copies must be tied to it."""
-    shared = {id(each) for each in (*node.nonant_vardata_list, *node.nonant_ef_suppl_vardata_list)}
-    for variable in variables:
-        if id(variable) not in shared:
-            raise ModelError(
-                f"{variable.name} is given for stage {stage} (counted from 0), but it is not nonanticipative "
-                f"at node {node.name!r}. Check the stage, or add it to that node's nonant_list or "
-                "nonant_ef_suppl_list."
-            )

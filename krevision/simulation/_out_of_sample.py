@@ -196,7 +196,7 @@ def simulate_frontier(
     )
     found = SimulatedFrontier(own, {}, None)
     try:
-        for k, solution in [*((point.revisions, point.solution) for point in own), (None, own.unlimited)]:
+        for k, solution in _policies_to_try(own, max_revisions, world.tree.n_stages).items():
             if solution.objective is not None:
                 stepper = new_stepper(world, k, mode, solution, progress, options)
                 found.runs[k] = run(
@@ -208,3 +208,11 @@ def simulate_frontier(
     except KeyboardInterrupt:
         raise Unfinished(found) from None
     return found
+
+
+def _policies_to_try(own: Frontier, most: int | None, stages: int) -> dict[int | None, Solution]:
+    """The frontier ends where the tree has no use for more revisions, but other paths may have."""
+    found: dict[int | None, Solution] = {point.revisions: point.solution for point in own}
+    last = own.points[-1]
+    found |= dict.fromkeys(range(last.revisions, min(int(most or 0), stages) + 1), last.solution)
+    return {**found, None: own.unlimited}

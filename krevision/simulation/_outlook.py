@@ -46,6 +46,7 @@ class World:
         quantities = self.names or tuple(range(self.values.shape[1]))
         spread = usual_spread(self.values, self.tree.probability, self.tree.stage)
         self.scale = spread if scale is None else as_scale(scale, quantities)
+        self._awkward_sizes: set[int] = set()
         self._outlooks: dict[tuple[int, str], Outlook] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,6 +71,7 @@ class World:
         """The caller's own copy of the model, with the observations in place of the chain's values."""
         values = outlook.values.copy()
         values[: len(seen)] = seen
+        values[outlook.origin == outlook.origin[len(seen) - 1]] = seen[-1]
         try:
             return draft_of(self.model(outlook.tree, values)).copy()
         except (KrevisionError, ValueError, IndexError) as error:
@@ -79,6 +81,12 @@ class World:
                 "arguments."
             )
             raise
+
+    def avoid_sizes_of(self, draft: Draft) -> None:
+        """With as many nodes as a variable has components, a flat array could be meant for either."""
+        self._awkward_sizes = {
+            size for block in draft.blocks.values() for size in (*block.shape[1:], *block.full_shape[1:])
+        }
 
     def nearest(self, node: int | None, observation: Floats) -> int:
         """The child of the node, or the root. Of those that are equally near, the likeliest."""
@@ -136,6 +144,15 @@ class World:
         return self._outlook(np.arange(-1, len(origin) - 1), np.ones(len(origin)), origin, values)
 
     def _outlook(self, parent: Ints, chance: Floats, origin: Ints, values: Floats) -> Outlook:
+        while len(origin) > 1 and len(origin) in self._awkward_sizes:
+            # A twin of the last leaf, with no probability, changes no optimum.
+            again = np.append(np.arange(len(origin)), -1)
+            parent, origin, values, chance = (
+                parent[again],
+                origin[again],
+                values[again],
+                np.append(chance, 0.0),
+            )
         labels = self.tree.labels and [self.tree.labels[node] for node in origin.tolist()]
         return Outlook(ScenarioTree(parent, chance, labels), origin, values)
 

@@ -46,7 +46,7 @@ class Guide:
 
     @cached_property
     def _by_origin(self) -> Ints:
-        return np.argsort(self.origin)
+        return np.argsort(self.origin, kind="stable")
 
     @cached_property
     def _published(self) -> dict[str, tuple[Floats, Ints]]:

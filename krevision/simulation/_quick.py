@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,49 +18,73 @@ from krevision.program._milp import Milp
 from krevision.program._scaling import column_units, rescaled
 from krevision.solvers._conditioned import cost_scale
 from krevision.solvers._job import Clock
+from krevision.solvers._loaded import LoadedProgram
 from krevision.solvers._registry import loaded_program
+
+# Each thread keeps a solver, which costs more to make than a small LP does to solve.
+_kept = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
-    """What the LPs at one node share. Each starts from the same basis, so none depends on those before it."""
+class Quick:
+    """The scaling of the whole model. No LP depends on those that were solved before it."""
 
-    shape: tuple[int, int]
-    units: Floats | None  # None where the user's own will do
+    solver: str
+    units: Floats | None  # by component of each variable; None where the user's own will do
     cost_scale: float
-    basis: Any
 
     @staticmethod
-    def of(draft: Draft, solver: str, clock: Clock) -> Template:
-        program = plain_program(draft)
-        units = column_units(program, column_families(draft.blocks.values()))
-        scaled = rescaled(program, units)
+    def of(draft: Draft, solver: str) -> Quick:
+        program, families = plain_program(draft), column_families(draft.blocks.values())
+        units = np.ones(sum(block.stages[0].size for block in draft.blocks.values()))
+        units[families] = column_units(program, families)
+        scaled = rescaled(program, units[families])
         is_plain = (units == 1).all() and np.array_equal(scaled.matrix.data, program.matrix.data)
-        scale, basis = cost_scale(scaled.cost), None
-        if _is_solvable(scaled):
-            with suppress(SolverError):
-                lp = loaded_program(solver, clock, scale)
-                lp.load(scaled)
-                basis = None if lp.solve().x is None else lp.basis()
-        return Template(program.matrix.shape, None if is_plain else units, scale, basis)
+        return Quick(solver, None if is_plain else units, cost_scale(scaled.cost))
 
-    def solve(self, draft: Draft, solver: str, clock: Clock) -> Floats | None:
+    def start(self, draft: Draft, clock: Clock) -> Start | None:
+        """Where the LP of this model ends, for others like it to begin."""
+        program = self._scaled(draft)[0]
+        lp, x = self._solved(program, None, clock)
+        return None if x is None else Start(program.matrix.shape, lp.basis())
+
+    def solve(self, draft: Draft, start: Start | None, clock: Clock) -> Floats | None:
         """A checked optimum in the user's units. None leaves the model to a whole solve."""
+        program, units = self._scaled(draft)
+        if (x := self._solved(program, start, clock)[1]) is None or abs(
+            (whole := program.rounded(x)) - x
+        ).max() > 1e-7:
+            return None
+        activity = program.matrix @ whole
+        is_close = ((activity >= program.row_lower - 1e-10) & (activity <= program.row_upper + 1e-10)).all()
+        return whole * units if is_close or program.admits(whole) else None
+
+    def _scaled(self, draft: Draft) -> tuple[Milp, Floats | float]:
         program = plain_program(draft)
-        if program.matrix.shape != self.shape or not _is_solvable(program):
-            return None
-        program = program if self.units is None else rescaled(program, self.units)
-        try:
-            lp = loaded_program(solver, clock, self.cost_scale)
-            lp.load(program)
-            if self.basis is not None:
-                lp.start_from(self.basis)
-            x = lp.solve().x
-        except SolverError:
-            return None
-        if x is None or abs((whole := program.rounded(x)) - x).max() > 1e-7 or not program.admits(whole):
-            return None
-        return whole if self.units is None else whole * self.units
+        if self.units is None:
+            return program, 1.0
+        families = column_families(draft.blocks.values())
+        units = np.where(program.integer, 1.0, self.units.take(families, mode="clip"))
+        return rescaled(program, units), units
+
+    def _solved(
+        self, program: Milp, start: Start | None, clock: Clock
+    ) -> tuple[LoadedProgram, Floats | None]:
+        if getattr(_kept, "owner", None) != (self, id(clock)):
+            _kept.owner, _kept.lp = (self, id(clock)), loaded_program(self.solver, clock, self.cost_scale)
+        lp: LoadedProgram = _kept.lp
+        with suppress(SolverError):
+            if _is_solvable(program):
+                lp.load(program)
+                if start is not None and start.shape == program.matrix.shape:
+                    lp.start_from(start.basis)
+                return lp, lp.solve().x
+        return lp, None
+
+
+class Start(NamedTuple):
+    shape: tuple[int, int]
+    basis: Any
 
 
 def _is_solvable(program: Milp) -> bool:

@@ -12,22 +12,22 @@ from krevision._support.matrices import with_entries
 from krevision.errors import ModelError
 from krevision.model._draft import Draft
 from krevision.program._milp import Rows
-from krevision.simulation._position import Guide, Stage
+from krevision.simulation._position import Guide
 
 # With none of the expectation in it, CVaR would not care what the better scenarios cost.
 _MOST_CVAR_WEIGHT = 1 - 1e-4
 
 
-def hold_past(draft: Draft, past: Sequence[Stage]) -> None:
+def hold_past(draft: Draft, past: Sequence[Mapping[str, Floats]]) -> None:
     """Fix what was done, and drop the rows that it has met."""
     for name, block in draft.blocks.items() if past else ():
         exists = block.stages[: len(past)] & (True if block.nodes is None else block.nodes[: len(past)])
-        if any(name not in stage.values or stage.values[name].shape != block.shape[1:] for stage in past):
+        if any(name not in stage or stage[name].shape != block.full_shape[1:] for stage in past):
             raise ModelError(
                 f"at stage {len(past)}, build gives the variable {name!r}, which earlier stages did not have "
                 "in that shape. It must declare the same variables on every tree."
             )
-        done = np.array([stage.values[name] for stage in past])[exists]
+        done = np.array([stage[name] for stage in past]).reshape(exists.shape)[exists]
         lower, upper = (np.concatenate([done, side[len(done) :]]) for side in draft.bounds[name])
         draft.bounds[name] = lower, upper
     _keep_rows(draft, len(past), draft.tree.n_stages)
@@ -37,14 +37,18 @@ def hold_past(draft: Draft, past: Sequence[Stage]) -> None:
 def hold_plans(draft: Draft, guide: Guide, origin: Ints, stage: int) -> None:
     """From this stage on, keep the strategic variables within the leeway of the guide's plans."""
     places = guide.place(origin[stage:])
-    for group, names in draft.members.items():
-        entries, leeway, first = guide.entries(group, places), guide.plans[group].leeway, 0
-        for name in names:
-            exists = draft.blocks[name].exists.reshape(len(draft.tree), -1)[stage:]
-            own, (lower, upper) = slice(first, first := first + exists.shape[1]), draft.bounds[name]
-            planned, room = entries[:, own][exists], np.broadcast_to(leeway[own], exists.shape)[exists]
-            past = len(lower) - len(planned)
-            draft.bounds[name] = _within(lower, upper, past, planned - room, planned + room)
+    for group in draft.members:
+        entries = guide.entries(group, places)
+        leeway = draft.by_member(group, np.broadcast_to(guide.plans[group].leeway, entries.shape))
+        for name, own in draft.by_member(group, entries).items():
+            exists, (lower, upper) = (
+                draft.blocks[name].exists.reshape(len(draft.tree), -1)[stage:],
+                draft.bounds[name],
+            )
+            planned, room = own[exists], leeway[name][exists]
+            draft.bounds[name] = _within(
+                lower, upper, len(lower) - len(planned), planned - room, planned + room
+            )
     draft.groups, draft.notice, draft.leeway = {}, {}, {}
 
 
@@ -83,10 +87,10 @@ def keep_late_entries(draft: Draft, plans: Mapping[str, Floats], last: int) -> N
     """Stages that are ignored give no reason for any entry, so they keep those of these plans."""
     stage = draft.tree.stage
     for group, plan in plans.items():
-        late, first = np.where(stage[:, None] > last, plan[stage], np.nan), 0
-        for name in draft.members[group]:
-            exists = draft.blocks[name].exists.reshape(len(stage), -1)
-            kept = late[:, first : (first := first + exists.shape[1])][exists]
+        for name, late in draft.by_member(
+            group, np.where(stage[:, None] > last, plan[stage], np.nan)
+        ).items():
+            kept = draft.blocks[name].by_column(late)
             lower, upper = (np.where(np.isnan(kept), side, kept) for side in draft.bounds[name])
             draft.bounds[name] = lower, upper
 

@@ -56,11 +56,17 @@ def whole_model(world: World) -> Model:
             "the objective has weighted=False, so it gives no cost along one path. State each node's own "
             "cost, without its probability."
         )
+    if joins := draft_of(model).joins:
+        raise ModelError(
+            f"{joins[0]} holds across scenarios, so it says nothing of what to do on one path. In build, put "
+            "a price on each node's shortfall instead."
+        )
+    world.avoid_sizes_of(draft_of(model))
     return model
 
 
 def outline_of(draft: Draft) -> tuple[dict[str, tuple[int, ...]], dict[str, list[str]]]:
-    return {name: block.shape[1:] for name, block in draft.blocks.items()}, draft.members
+    return {name: block.full_shape[1:] for name, block in draft.blocks.items()}, draft.members
 
 
 def new_stepper(
@@ -95,7 +101,7 @@ def new_stepper(
     require_fit(solution, request.problem, budgets)
     goal, threshold = draft.objective, None
     if goal is not None and goal.cvar is not None:
-        x = np.concatenate([solution[name][block.exists] for name, block in draft.blocks.items()])
+        x = np.concatenate([block.by_column(solution[name]) for name, block in draft.blocks.items()])
         sign, tree = -1 if goal.maximize else 1, world.tree
         totals = tree.path_sum(sign * goal.at_nodes(x))[tree.leaves]
         threshold = sign * quantile(totals, tree.probability[tree.leaves], goal.cvar)
@@ -112,7 +118,7 @@ def new_stepper(
 
 def require_fit(solution: Solution, problem: Problem, budgets: Mapping[str, int | None]) -> None:
     """A solution that was given must be for this model, and keep this budget and these rules."""
-    shapes = {name: problem.variables[name].shape for name in problem.declared}
+    shapes = {name: problem.variables[name].full_shape for name in problem.declared}
     groups = [group.name for group in problem.groups]
     is_same = solution.tree == problem.scenario_tree and shapes == {
         name: solution[name].shape for name in solution.names

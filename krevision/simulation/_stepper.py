@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,11 +18,12 @@ from krevision.engine._watch import Watch
 from krevision.errors import InfeasibleError, SolverError
 from krevision.model._draft import Draft
 from krevision.model._freezing import frozen_under
+from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
 from krevision.simulation import _remainder
 from krevision.simulation._outlook import Outlook, World
 from krevision.simulation._position import Guide, Position, Stage
-from krevision.simulation._quick import Template
+from krevision.simulation._quick import Quick, Start
 from krevision.solution import Solution, _numbers_of
 from krevision.solvers._job import Clock
 from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
@@ -29,6 +31,8 @@ from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
 Replan: TypeAlias = bool | Literal["mean"]
 _NO_RULES = Agreement({}, {}, {})
 _TIE = 1e-9
+# On fewer nodes, an LP gains less from a basis than it costs to find one.
+_LEAST_NODES_FOR_A_START = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +59,10 @@ class Stepper:
     options: Options
     guide: Guide | None  # on the whole tree, if that is known
     threshold: float | None  # of a CVaR
-    _templates: dict[int, Template] = field(default_factory=dict)
+    starts: dict[int, Start | None] = field(default_factory=dict)  # for the LPs at each node
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_templates": {}}
+        return {**vars(self), "starts": {}}
 
     def step(
         self,
@@ -84,10 +88,13 @@ class Stepper:
                 return after
         raise InfeasibleError(moment.failure)
 
-    def template(self, node: int, make: Callable[[], Template]) -> Template:
-        if node not in self._templates:
-            self._templates[node] = make()
-        return self._templates[node]
+    @cached_property
+    def quick(self) -> Quick | None:
+        """None where the LPs need a whole solve."""
+        solver = "highs" if self.options.solver == "auto" else self.options.solver
+        if self.options.solver_options or solver not in KEEP_PROGRAMS_LOADED:
+            return None
+        return Quick.of(draft_of(self.world.model(self.world.scenario_tree, self.world.values)), solver)
 
 
 class _Moment:
@@ -107,7 +114,7 @@ class _Moment:
         self._is_mean = is_mean
         self._observation, self._clock, self._stage = observation, clock, len(position.stages)
         self._draft = stepper.world.draft(outlook, position.seen_with(observation))
-        _remainder.hold_past(self._draft, position.stages)
+        _remainder.hold_past(self._draft, [stage.values for stage in position.stages])
         _remainder.hold_threshold(self._draft, stepper.threshold)
         self.failure = ""
 
@@ -118,7 +125,10 @@ class _Moment:
         x = None if self._is_short(last) else self._quickly(draft, guide)
         if x is not None:
             padded = np.append(x, 0.0)
-            values = {name: padded[block.columns[self._stage]] for name, block in draft.blocks.items()}
+            values = {
+                name: padded[block.columns[self._stage]].reshape(block.full_shape[1:])
+                for name, block in draft.blocks.items()
+            }
             own = 0.0 if draft.objective is None else float(draft.objective.at_nodes(x)[self._stage])
         elif found := self._solved(draft, last, _NO_RULES, None, explains):
             values, own = self._read(found)
@@ -158,7 +168,7 @@ class _Moment:
         start, stages, draft = self._stepper.agreement, self._outlook.tree.n_stages, self._draft
         plan = {name: entries[:stages] for name, entries in start.plan.items()}
         reviews = {}
-        for group, names in draft.members.items():
+        for group in draft.members:
             reviews[group] = tuple(
                 each for each in start.review_stages.get(group, range(stages)) if first <= each < stages
             )
@@ -168,8 +178,7 @@ class _Moment:
             if self._stage:
                 entries = self._position.stages[-1].plans[group][:stages].copy()
                 entries[: self._stage] = np.nan
-                ends = np.cumsum([draft.blocks[name].stages[0].size for name in names])
-                plan |= dict(zip(names, np.split(entries, ends[:-1], axis=1), strict=True))
+                plan |= draft.by_member(group, entries)
         return Agreement(reviews, start.revision_cost, plan)
 
     def _plans_before(self) -> dict[str, Floats]:
@@ -182,36 +191,24 @@ class _Moment:
         return last < self._outlook.tree.n_stages - 1
 
     def _quickly(self, draft: Draft, guide: Guide) -> Floats | None:
-        stepper, options = self._stepper, self._stepper.options
-        solver = "highs" if options.solver == "auto" else options.solver
-        has_risk = draft.objective is not None and draft.objective.cvar is not None
-        if (
-            guide is not stepper.guide
-            or has_risk
-            or options.solver_options
-            or solver not in KEEP_PROGRAMS_LOADED
-        ):
+        stepper, goal = self._stepper, draft.objective
+        if (goal is not None and goal.cvar is not None) or (quick := stepper.quick) is None:
             return None
+        if guide is not stepper.guide or len(self._outlook.origin) < _LEAST_NODES_FOR_A_START:
+            return quick.solve(draft, None, self._clock)
+        if self._node not in stepper.starts:
+            stepper.starts[self._node] = quick.start(self._as_in_the_tree(guide), self._clock)
+        return quick.solve(draft, stepper.starts[self._node], self._clock)
 
-        def as_in_the_tree() -> Template:
-            origin, values = self._outlook.origin, _numbers_of(guide.solution)[0]
-            own = stepper.world.draft(self._outlook, self._outlook.values[: self._stage + 1])
-            past = [
-                Stage(
-                    node,
-                    self._observation,
-                    {name: each[node] for name, each in values.items()},
-                    0,
-                    {},
-                    frozenset(),
-                )
-                for node in origin[: self._stage].tolist()
-            ]
-            _remainder.hold_past(own, past)
-            _remainder.hold_plans(own, guide, origin, self._stage)
-            return Template.of(own, solver, self._clock)
-
-        return stepper.template(self._node, as_in_the_tree).solve(draft, solver, self._clock)
+    def _as_in_the_tree(self, guide: Guide) -> Draft:
+        origin, values = self._outlook.origin, _numbers_of(guide.solution)[0]
+        draft = self._stepper.world.draft(self._outlook, self._outlook.values[: self._stage + 1])
+        past = [
+            {name: each[node] for name, each in values.items()} for node in origin[: self._stage].tolist()
+        ]
+        _remainder.hold_past(draft, past)
+        _remainder.hold_plans(draft, guide, origin, self._stage)
+        return draft
 
     def _solved(
         self,
@@ -248,7 +245,7 @@ class _Moment:
         """The present values, and their cost without that of a revision."""
         values, goal = _numbers_of(found)[0], self._draft.objective
         x = np.concatenate(
-            [np.zeros(0), *(values[name][block.exists] for name, block in self._draft.blocks.items())]
+            [np.zeros(0), *(block.by_column(values[name]) for name, block in self._draft.blocks.items())]
         )
         own = 0.0 if goal is None else float(goal.at_nodes(x)[self._stage])
         return {name: np.array(each[self._stage]) for name, each in values.items()}, own

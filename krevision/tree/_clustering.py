@@ -12,7 +12,7 @@ from krevision._support.arguments import Floats, Ints
 from krevision.tree import _shapes
 
 # Random starts are worth their time only for a large group.
-_STARTS, _LEAST_FOR_STARTS = 4, 40
+_STARTS, _LEAST_FOR_STARTS, _SHARE_FOR_STARTS = 4, 40, 0.02
 _ROUNDS = 12
 
 
@@ -35,7 +35,9 @@ class Sample:
     random: np.random.Generator
 
     def clusters(self, stage: int, count: int, members: Ints | slice = slice(None)) -> Ints:
-        return _clusters(self.values[members, stage] / self.scale, count, self.random)
+        points = self.values[members, stage] / self.scale
+        is_large = len(points) >= max(_LEAST_FOR_STARTS, _SHARE_FOR_STARTS * len(self.values))
+        return _clusters(points, count, self.random if is_large else None)
 
     def means(self, stage: int, cluster: Ints) -> Floats:
         sums = [np.bincount(cluster, self.weights * each) for each in self.values[:, stage].T]
@@ -118,7 +120,7 @@ def _lattice(sample: Sample, branching: Sequence[int], *, has_memory: bool) -> F
     return Fitted(parent, chance, values, np.concatenate(support).astype(np.int64), np.column_stack(nodes))
 
 
-def _clusters(points: Floats, count: int, random: np.random.Generator) -> Ints:
+def _clusters(points: Floats, count: int, random: np.random.Generator | None) -> Ints:
     """At most `count`, none empty, numbered from the lowest mean up."""
     label = np.zeros(len(points), dtype=np.int64)
     if count > 1:
@@ -131,16 +133,15 @@ def _clusters(points: Floats, count: int, random: np.random.Generator) -> Ints:
     return np.asarray(level.argsort(kind="stable").argsort()[label])
 
 
-def _k_means(points: Floats, distinct: Ints, count: int, random: np.random.Generator) -> Ints:
-    """The best of a start that is spread along the points' main direction, and some random ones."""
+def _k_means(points: Floats, distinct: Ints, count: int, random: np.random.Generator | None) -> Ints:
+    """The best of a start that is spread along the points' main direction, and any random ones."""
     from scipy.cluster.vq import kmeans2  # slow to import, and seldom needed
 
     direction = np.linalg.eigh(points.T @ points)[1][:, -1]
     in_line = distinct[np.argsort(points[distinct] @ direction)]
     starts = [in_line[((np.arange(count) + 0.5) * len(in_line) / count).astype(int)]]
-    is_large = len(points) >= _LEAST_FOR_STARTS
-    starts += [random.choice(distinct, count, replace=False) for _ in range(_STARTS * is_large)]
-    rounds = _ROUNDS if is_large else _ROUNDS // 3
+    starts += [random.choice(distinct, count, replace=False) for _ in range(_STARTS)] if random else []
+    rounds = _ROUNDS if random else _ROUNDS // 3
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
         found = [kmeans2(points, points[each], rounds, minit="matrix", check_finite=False) for each in starts]

@@ -15,7 +15,7 @@ from places import FIXTURES
 
 from krevision.errors import DataWarning, KrevisionError
 from krevision.io import load, read_flights, read_smps, read_tree, save
-from krevision.io.tables._histories import read_histories
+from krevision.io.tables._histories import read_paths
 
 FLIGHTS = (
     b"FL_DATE,OP_CARRIER,OP_CARRIER_FL_NUM,ORIGIN,DEST,CRS_ARR_TIME,CRS_ELAPSED_TIME\n"
@@ -118,7 +118,7 @@ def test_a_tree_that_is_read_is_whole(clean, rounds):
     accepted = 0
     for seed in range(rounds):
         content = mutated(clean, random.Random(seed))
-        if histories := attempt(read_histories, io.BytesIO(content)):
+        if histories := attempt(read_paths, io.BytesIO(content)):
             assert np.isnan(histories.values).sum() == len(histories.gaps), seed
         result = attempt(read_tree, io.BytesIO(content))
         if result is not None:

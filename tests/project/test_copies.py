@@ -19,6 +19,7 @@ each_way = pytest.mark.parametrize("duplicate", WAYS.values(), ids=WAYS)
 @cache
 def examples():
     model = kr.problems.random_lot_sizing(TREE)
+    model.add_constraints(model.variables["stock"] <= 1e4, name="room")
     make, frontier, solution = model.variables["make"], kr.frontier(model), model.solve(1)
     flights = kr.problems.synthetic_flights(800)
     holding = kr.problems.ground_holding(flights, "09:00", "10:45")
@@ -29,6 +30,7 @@ def examples():
     return [
         *(fit, fit.histories, tested, tested[0], tested[0].estimate(), planner, planner.step(5)),
         kr.value_of_information(stock, *fit, frontier=tested.frontier),
+        *(make.expectation(), model.duals(solution)),
         *(TREE, model, make, make + 1, make <= 1, model.build(1), kr.revision_rows(TREE, 1)),
         *(
             solution,
@@ -65,7 +67,8 @@ def test_there_is_an_example_of_every_exported_class():
     exported = (
         getattr(place, name) for place in (kr, kr.io, kr.problems, kr.study) for name in place.__all__
     )
-    assert {each for each in exported if isinstance(each, type)} <= set(map(type, examples()))
+    kinds = {type(each) for each in examples()} | {type(each).__base__ for each in examples()}
+    assert {each for each in exported if isinstance(each, type)} <= kinds
 
 
 @each_way

@@ -85,3 +85,9 @@ def test_the_plot_has_both_frontiers_the_baseline_and_the_failures():
     assert lines["mean forecast, 3 revisions on average"] == [found.baseline.mean]
     assert all("infeasible" in text.get_text() for text in ax.texts) and len(ax.texts) == 4
     assert "flatters" in repr(found) and "flatters" in found._repr_html_()
+
+
+def test_revisions_for_which_the_tree_has_no_use_are_still_tried_on_the_paths():
+    tree = kr.ScenarioTree.from_branching([1, 1])
+    found = kr.simulate_frontier(stock, tree, [5, 5, 5], [[5, 8, 2]], max_revisions=2, replan=True)
+    assert len(found.frontier.points) == 1 and found[0].mean > found[1].mean > found[2].mean

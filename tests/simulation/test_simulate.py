@@ -211,3 +211,37 @@ def test_a_mistake_is_named(changes, error, message):
     given = {"build": stock, "tree": TREE, "values": DEMAND, "paths": PATHS, "revisions": 1, **changes}
     with pytest.raises(error, match=message):
         kr.simulate(**given)
+
+
+@pytest.mark.parametrize("replan", [False, True, "mean"])
+def test_named_axes_and_flat_data_by_component_work_on_every_part_of_the_tree(replan):
+    def build(tree, demand):
+        model = kr.Model(tree)
+        order = model.add_variables("order", axes={"plant": 2, "day": 2}, upper=2, strategic=True)
+        spot = model.add_variables("spot", size=4, upper=[2, 1, 1, 99])
+        model.add_constraints(order.sum() + spot.sum() >= demand)
+        model.minimize((order * [[1, 1.1], [1.2, 1.3]]).sum() + (spot * [2, 3, 4, 5]).sum())
+        return model
+
+    runs = on_its_scenarios(build, TREE, DEMAND, 1, replan)
+    best = build(TREE, DEMAND).solve(1).objective
+    assert runs["order"].shape == (8, 4, 2, 2)
+    assert runs.mean > best if replan == "mean" else runs.mean == pytest.approx(best)
+
+
+@both_ways
+@pytest.mark.parametrize("unit", [1e-6, 1e7])
+def test_units_do_not_matter(unit, replan):
+    def build(tree, demand):
+        model = kr.Model(tree)
+        order, short = (
+            model.add_variables("order", upper=12 * unit, strategic=True),
+            model.add_variables("short"),
+        )
+        model.add_constraints(order + short >= demand)
+        model.minimize((order + 2.7 * short) / unit)
+        return model
+
+    runs = kr.simulate(build, TREE, DEMAND * unit, PATHS[:4] * unit, 0, replan)
+    orders = runs.solution.policy.plan() / unit
+    np.testing.assert_allclose(runs.costs, orders + 2.7 * np.maximum(PATHS[:4] - orders, 0), rtol=1e-6)

@@ -59,6 +59,8 @@ def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
 
 
 def require_plain(problem: Problem, groups: Sequence[Group]) -> None:
+    if problem.joins:
+        raise ObstacleError(f"{problem.joins[0]} joins scenarios")
     if problem.objective.cvar is not None:
         raise ObstacleError("the objective has CVaR, whose threshold joins all scenarios")
     if problem.tree.n_stages > _MOST_STAGES:

@@ -71,7 +71,7 @@ def column_at(problem: Problem, column: int) -> str:
 def row_at(problem: Problem, row: int) -> str:
     for block in problem.constraints:
         if row < len(block.rows.lower):
-            node, component = (int(each[row]) for each in block.places)
-            return f"{block.name_of(component)} at {problem.tree.describe(node)}"
+            place, component = (int(each[row]) for each in block.places)
+            return f"{block.name_of(component)} {block.where(problem.tree, place)}"
         row -= len(block.rows.lower)
     return "a row"

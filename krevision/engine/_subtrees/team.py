@@ -194,6 +194,8 @@ class Team:
     @cached_property
     def _policies_once(self) -> Policies | None:
         search = self._search
+        if search.problem.joins:
+            return None
         try:
             layout = Layout(search.problem, self._limits)
         except ValueError:

@@ -16,6 +16,8 @@ from krevision.io.tables._layouts import arrange
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._sources import open_table
 
+_REMEDY = "Give a number, or leave the cell empty."
+
 
 class Gap(NamedTuple):
     """A missing value: its indices, and where it is in the table, for a message."""
@@ -52,17 +54,18 @@ def read_paths(
             )
         paths = arrange(table, decimal, cut_years=True)
     columns = paths.columns
-    words = {
-        name: [cell for cell in cells.ravel().tolist() if columns.is_text(columns.text(cell))]
-        for name, cells in paths.cells.items()
-    }
-    filled = {
-        name: sum(map(bool, map(columns.text, cells.ravel().tolist()))) for name, cells in paths.cells.items()
-    }
-    numeric = [name for name in words if not words[name] or len(words[name]) < filled[name]] or list(words)
-    for name in numeric:
-        if words[name]:
-            raise columns.bad_cell(words[name][0], "Give a number, or leave the cell empty.")
+    numeric, first_words = [], []
+    for name, cells in paths.cells.items():
+        texts = list(map(columns.text, cells.ravel().tolist()))
+        words = set(filter(columns.is_text, set(texts)))
+        if not words:
+            numeric.append(name)
+            continue
+        first_words.append(int(cells.flat[[text in words for text in texts].index(True)]))
+        if set(texts) - words - {""}:
+            raise columns.bad_cell(first_words[-1], _REMEDY)
+    if not numeric:
+        raise columns.bad_cell(first_words[0], _REMEDY)
     paths.cells = {name: paths.cells[name] for name in numeric}
     grids, probabilities = values_of(paths)
     values = np.stack(list(grids.values()), axis=-1)

@@ -36,10 +36,14 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+# Most cells of a large file. With three decimals, the point could group thousands.
+_PLAIN_DECIMAL = re.compile(r"-?\d{1,20}\.(?:\d\d?|\d{4,20})", re.ASCII)
 
 
 def readings(cell: str) -> dict[str, float]:
     """The value of `cell` under each decimal mark that makes it a number: "1,234" has two."""
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return {".": float(cell)}
     if not cell.isascii():
         # NFKC would also turn 10 with a superscript 2 into 102.
         narrow = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)

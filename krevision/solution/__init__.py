@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from krevision._support.arguments import Floats, Ints, as_level, frozen
+from krevision._support.arguments import Flags, Floats, Ints, as_choice, as_level, frozen
 from krevision._support.cards import MOST_LISTED, card, listed
 from krevision._support.quantiles import quantile
 from krevision._support.text_tables import number
-from krevision.errors import ModelError, NoPolicyError
+from krevision.errors import ArgumentTypeError, ModelError, NoPolicyError
 from krevision.policy import Policy
 from krevision.policy._policy import plans_of, revision_summary
+from krevision.solution._tables import Quantity, long_table
 from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
 
 Status: TypeAlias = Literal["optimal", "time_limit", "infeasible", "unbounded", "interrupted"]
 Axes: TypeAlias = dict[str, tuple[Hashable, ...]]
@@ -102,6 +104,7 @@ class Solution:
     _values: dict[str, Floats] = field(default_factory=dict)
     _node_totals: Floats | None = None  # the objective's expression at each node, unweighted
     _axes: dict[str, Axes] | None = None  # of the variables that have named axes after that of the nodes
+    _exists: dict[str, Flags] | None = None  # of those that do not exist everywhere
 
     @property
     def gap(self) -> float:
@@ -136,10 +139,39 @@ class Solution:
         total = self.tree.path_sum(self._node_totals)[leaves]
         return Distribution(leaves, self.tree.probability[leaves], total, self.maximize)
 
+    def value(self, expression: Any) -> Floats:
+        """Of any expression of the model, by node and then by axis; or of an expectation or a CVaR."""
+        return np.array(_quantity(self, expression).values)[()]
+
+    def cost_by_stage(self) -> Floats:
+        """The expected value of the objective at each stage, with that of revisions. It sums to the mean."""
+        return np.asarray(np.bincount(self.tree.stage, self.tree.probability * _quantity(self, None).values))
+
+    def to_dataframe(self, what: Any = None, *, by: Literal["node", "scenario"] = "node") -> Any:
+        """A pandas DataFrame with a row for each value: its node, stage, probability, name and labels.
+
+        `what` is a variable or its name, an expression, a list of these, or a dict that names them; by
+        default all variables. By "scenario", a node comes once for each scenario through it, with that
+        probability.
+        """
+        as_choice(by, "by", ("node", "scenario"))
+        if self.objective is None:
+            raise _no_policy(self)
+        if not isinstance(what := self.names if what is None else what, Mapping):
+            given = list(what) if isinstance(what, list | tuple) else [what]
+            what = {
+                _title(each, f"expression {i}" if len(given) > 1 else "expression"): each
+                for i, each in enumerate(given)
+            }
+        quantities = {name: _by_node(self, each) for name, each in what.items()}
+        return long_table(topology_of(self.tree), quantities, by == "scenario")
+
     def __getitem__(self, name: str) -> Floats:
         """The values of a variable by node: 0 at stages where it does not exist."""
         if self.objective is None:
             raise _no_policy(self)
+        if not isinstance(name, str) and hasattr(name, "shape"):
+            raise ArgumentTypeError("solution[...] takes a name. For an expression, use solution.value(...).")
         if name not in self._values:
             raise KeyError(f"there is no variable named {name!r}. The model has {list(self._values)[:20]}.")
         return frozen(self._values[name])
@@ -186,3 +218,33 @@ def _numbers_of(solution: Solution) -> tuple[dict[str, Floats], Floats | None]:
 
 def _axes_of(solution: Solution) -> dict[str, Axes]:
     return solution._axes or {}
+
+
+def _gaps_of(solution: Solution) -> dict[str, Flags]:
+    """Where each variable exists, for those that do not everywhere."""
+    return solution._exists or {}
+
+
+def _title(what: Any, otherwise: str) -> str:
+    return what if isinstance(what, str) else getattr(what, "name", otherwise)
+
+
+def _quantity(solution: Solution, what: Any) -> Quantity:
+    """None stands for the objective."""
+    totals = _numbers_of(solution)[1]
+    if solution.objective is None or (what is None and totals is None):
+        raise _no_policy(solution)
+    if what is None and totals is not None:
+        return Quantity(totals, {})
+    if isinstance(what, str):
+        return Quantity(solution[what], _axes_of(solution).get(what, {}), _gaps_of(solution).get(what))
+    if not hasattr(what, "_quantity_in"):
+        raise ArgumentTypeError(f"expected an expression or the name of a variable, not {what!r:.60}.")
+    found: Quantity = what._quantity_in(solution)
+    return found._replace(exists=_gaps_of(solution).get(_title(what, "")))
+
+
+def _by_node(solution: Solution, what: Any) -> Quantity:
+    if not (found := _quantity(solution, what)).is_by_node:
+        raise ArgumentTypeError("a measure has no value by node. Give its expression, or use solution.value.")
+    return found
