@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import lopsided_tree, shuffled
 
 import krevision as kr
@@ -58,7 +59,7 @@ def stocks(seed):
     return model
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_in_ci(6, range(12)))
 def test_every_kind_of_restriction_has_the_same_optimum_in_blocks(split, seed):
     model = stocks(seed)
     marked = np.random.default_rng(seed).random(len(model.tree)) < 0.2

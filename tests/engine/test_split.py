@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import checked_plans, lopsided_tree, shuffled
 
 import krevision as kr
@@ -24,7 +25,7 @@ def inventory(random, tree, kind):
     return model
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first_in_ci(10, range(24)))
 def test_the_split_search_agrees_with_a_formulation(seed):
     random = np.random.default_rng(seed)
     tree = (

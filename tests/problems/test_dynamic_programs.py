@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import all_policies, fewest_revisions, lopsided_tree, lot_sizing_cost, shuffled
 
 import krevision as kr
@@ -33,7 +34,7 @@ def test_lot_sizing_dp_finds_the_best_revisable_setups(seed):
         assert fewest_revisions(tree, solution["setup"]) <= revisions
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_in_ci(5, range(12)))
 def test_both_programs_agree_with_a_formulation_on_larger_trees(seed):
     random = np.random.default_rng(seed)
     tree = lopsided_tree(random, 45, 11) if seed % 3 else kr.ScenarioTree.sparse(10, 40, seed)

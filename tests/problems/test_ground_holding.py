@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import path_to
 from places import real_data
 
@@ -42,7 +43,9 @@ def with_departure_variables(flights, tree):
     return model
 
 
-@pytest.mark.parametrize(("seed", "pattern"), [(0, "VIV"), (1, "IMV"), (2, "VSIV"), (3, "VIV")])
+@pytest.mark.parametrize(
+    ("seed", "pattern"), first_in_ci(2, [(0, "VIV"), (2, "VSIV"), (1, "IMV"), (3, "VIV")])
+)
 def test_pooled_equals_per_flight_and_the_papers_model(seed, pattern):
     flights = few_flights(seed)
     pooled = kr.problems.ground_holding(flights, pattern=pattern, **SMALL)

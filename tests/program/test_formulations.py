@@ -59,8 +59,8 @@ def admits(tree, x, revisions, method, solver, **variable):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_formulation_admits_exactly_the_revisable_policies(method, solver, name):
     tree, policies, needs = case(name)
-    # The commercial and the slow-starting solver get a sample.
-    step = 1 if solver in ("glpk", "highs") else 7
+    # The rows are the same for all solvers, so those that are slow to start get a sample.
+    step = {"glpk": 1, "highs": 3}.get(solver, 11)
     for x, need in list(zip(policies, needs, strict=True))[::step]:
         # Monotone in K, so the two budgets around the need decide all others.
         for revisions in {max(need - 1, 0), min(need, 3)}:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import METHODS, PLAN_METHODS, SOLVERS, lopsided_tree
 
 import krevision as kr
@@ -84,9 +85,7 @@ def build(seed, rescale):
     return written.model, written.cost_unit
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(16), *(pytest.param(s, marks=pytest.mark.slow) for s in range(16, 240))]
-)
+@pytest.mark.parametrize("seed", first_in_ci(8, range(240)))
 def test_the_optimum_is_the_same_in_any_units(seed):
     (plain, _), (model, unit) = build(seed, rescale=False), build(seed, rescale=True)
     methods = ["auto", "split", *(METHODS if seed % 4 == 1 else PLAN_METHODS)]
