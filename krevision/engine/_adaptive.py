@@ -21,7 +21,6 @@ from krevision.tree._topology import Topology
 
 # Up to this many choices of stages, a small program for each beats one large program for all.
 _MOST_TO_ENUMERATE = 40
-_MOST_STAGES_TO_TRY, _ROUGH_GAP = 8, 5e-3
 
 
 def at_stages(tree: Topology, groups: Iterable[str], stages: Iterable[int]) -> RevisionNodes:
@@ -50,37 +49,6 @@ def with_best_stages(search: Search) -> None:
     # At a price, a node of a chosen stage may do better not to revise.
     if not search.is_over and (not are_few or any(limit.group.price for limit in search.limits)):
         _choose_in_one_program(search)
-
-
-def start_at_common_stages(search: Search) -> None:
-    """Policies for a model that the search by subtrees cannot take: with no revision, then at common stages.
-
-    Each revision in turn goes to whichever stage gives the best LP.
-    """
-    problem, clock = search.problem, search.clock.within(search.clock.seconds_left / 2)
-    limits = [limit for limit in search.limits if limit.binds]
-    stages = sorted({stage for limit in limits for stage in useful_stages(limit.group)})
-    stages = stages[:: 1 + len(stages) // _MOST_STAGES_TO_TRY]
-
-    def nodes(chosen: list[int]) -> RevisionNodes:
-        return {
-            each.group.name: each.group.sites & np.isin(problem.tree.stage, chosen[: each.revisions])
-            for each in limits
-        }
-
-    def bound(chosen: list[int]) -> float:
-        outcome = solve_restricted(search.helper, problem, nodes(chosen), Job(problem.base.relaxed(), clock))
-        search.offer(outcome.x)
-        return math.inf if outcome.x is None else outcome.bound
-
-    def solve(chosen: list[int]) -> None:
-        job = Job(problem.base, clock.within(clock.seconds_left / 2), _ROUGH_GAP, improved=search.offer)
-        search.offer(solve_restricted(search.helper, problem, nodes(chosen), job).x)
-
-    solve(chosen := list[int]())
-    for _ in range(min(max(limit.revisions for limit in limits), len(stages))):
-        chosen = min(([*chosen, stage] for stage in stages if stage not in chosen), key=bound)
-    solve(chosen)
 
 
 def _enumerate(search: Search, choices: list[RevisionNodes]) -> None:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from krevision.engine import _dynamic, _formulated, _projected, _restricted
-from krevision.engine._adaptive import start_at_common_stages
+from krevision.engine import _across, _dynamic, _formulated, _projected, _restricted
 from krevision.engine._fallback import first_that_works
 from krevision.engine._search import Search
 from krevision.engine._split.agenda import with_split_search
@@ -71,6 +70,8 @@ def _by_the_rule(search: Search) -> None:
         has_choice = len(allowed) < len(search.limits)
         search.method = choose_formulation(search.problem, search.limits) if has_choice else "direct"
         team.start()
+        if search.problem.joins and not team.is_small:
+            _across.start(search, has_choice, solve_automatically)
         if has_choice:
             _prove(search, team)
         else:
@@ -84,8 +85,6 @@ def _prove(search: Search, team: Team) -> None:
         with_split_search(search, team)
         return
     team.wait_for_first_descent()
-    if search.problem.joins and not team.is_small:
-        start_at_common_stages(search)
     _bound_by_sites(search)
     if search.method == "counted" and not search.is_over:
         team.raise_floors()

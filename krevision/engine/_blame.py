@@ -24,7 +24,8 @@ def why_infeasible(request: Request, search: Search, seconds: float) -> str:
     problem, restriction = request.problem, request.restriction
     base = request.unrestricted or problem.base
     if restriction and not problem.clauses:
-        alone = _leakproof.solve(search.helper, Job(replace(base, cost=0 * base.cost), search.clock))
+        clock = search.clock.within(max(seconds, _conflict.LEAST_SECONDS))
+        alone = _leakproof.solve(search.helper, Job(replace(base, cost=0 * base.cost), clock))
         if alone.x is None and alone.status == "unfinished":
             return f"The model is infeasible under {restriction}; no time was left to find the cause."
         restriction = None if alone.x is None else restriction

@@ -11,7 +11,7 @@ import numpy as np
 
 from krevision._support.arguments import Floats, Ints
 from krevision._support.cubes import exact_order, flat_labels, flattened, sizes_of
-from krevision._support.labels import Axis, shown_labels
+from krevision._support.labels import Axis, indexes_of, shown_labels
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
 from krevision.model._repeats import Repeat, first_of
@@ -91,13 +91,10 @@ def places_of(axis: Axis, chosen: Any) -> Ints:
     """Of one label, a list of labels, or a mask."""
     place = {label: i for i, label in enumerate(axis.names)}
     is_one = isinstance(chosen, str) or not isinstance(chosen, Iterable) or _is_label(chosen, place)
-    labels = [chosen] if is_one else list(chosen)
+    labels = [chosen] if is_one else list(chosen.to_numpy() if hasattr(chosen, "dims") else chosen)
     if not is_one and labels and all(isinstance(each, bool | np.bool_) for each in labels):
-        index = (
-            chosen.index.tolist()
-            if hasattr(chosen, "iloc")
-            else axis.names[: len(labels)] + labels[axis.size :]
-        )
+        indexes = indexes_of(chosen)
+        index = indexes[0].labels if indexes else axis.names[: len(labels)] + labels[axis.size :]
         return np.flatnonzero(np.array(labels)[exact_order(index, axis, "the mask")])
     if unknown := [label for label in labels if not _is_label(label, place)]:
         raise ModelError(

@@ -154,6 +154,9 @@ class Expression:
         held[()] = self
         return held
 
+    def __array_function__(self, function: Any, types: Any, given: Any, options: Any) -> Any:
+        return _numpy_calls.function_of(self, function, given, options)
+
     def __pow__(self, *other: object) -> NoReturn:
         raise ArgumentTypeError(
             "a power or a reciprocal of variables is not linear. Model it with further variables and "

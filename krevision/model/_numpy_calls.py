@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
+
+import numpy as np
 
 from krevision.errors import ArgumentTypeError
 
@@ -24,6 +27,23 @@ STRICT = (
     "a linear program has no <, > or !=. Use <=, >= or ==. For max(a, b), add a variable y, and require y "
     ">= a and y >= b; for min(a, b), the reverse."
 )
+_INSTEAD = {
+    **dict.fromkeys(
+        ("cumsum", "cumulative_sum"), "For the total over the stages so far, write x.path_sum()."
+    ),
+    **dict.fromkeys(("diff", "roll"), "For the change from the stage before, write x - x.parent()."),
+    **dict.fromkeys(
+        ("average", "nansum", "nanmean", "tensordot", "einsum", "vdot"), "Write (x * data).sum(axis)."
+    ),
+    **dict.fromkeys(
+        ("prod", "median", "std", "var", "norm", "quantile", "sort", "round"), "It is not linear."
+    ),
+    **dict.fromkeys(
+        ("transpose", "reshape", "ravel", "flip"), "Axes meet by name; to reorder one, use x.sel."
+    ),
+    "where": "Write x * mask + y * ~mask, or give add_constraints nodes= or stages=.",
+    "clip": "Give the variable lower= and upper=.",
+}
 # The method for an expression on the left, and on the right.
 _METHODS = {
     "add": ("add", "radd"),
@@ -64,3 +84,19 @@ def _call(expression: object, ufunc: Any, method: str, *inputs: Any, **options: 
         )
     side = 0 if inputs[0] is expression else 1
     return getattr(expression, f"__{_METHODS[name][side]}__")(*inputs[:side], *inputs[side + 1 :])
+
+
+def function_of(expression: Any, function: Any, given: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Left to itself, NumPy takes an expression for one object, whose mean or running sum is that object."""
+    name = function.__name__
+    if name in _INSTEAD:
+        raise ArgumentTypeError(f"np.{name} does not take an expression. {_INSTEAD[name]}")
+    if name == "mean":
+        total = np.sum(*given, **options)
+        return total * (math.prod(total.shape) / math.prod(expression.shape))
+    if name in ("dot", "inner") and len(given) == 2 and not options:
+        other = given[given[0] is expression]
+        if np.ndim(other) == 1 or (name == "dot" and np.ndim(other) == 2 and given[0] is expression):
+            return expression @ other
+        raise ArgumentTypeError(f"np.{name} takes an expression and a vector of data. Otherwise write x @ A.")
+    return np.empty(0).__array_function__(function, (np.ndarray,), given, options)

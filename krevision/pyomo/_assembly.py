@@ -14,11 +14,12 @@ from krevision.errors import ModelError
 from krevision.model import Model
 from krevision.model._model import draft_of
 from krevision.program._constraints import ConstraintBlock
+from krevision.program._joins import row_nodes
 from krevision.program._milp import Rows, require_room
 from krevision.program._objective import Objective
 from krevision.pyomo._families import Family, Path, families
 from krevision.pyomo._linear import Linear
-from krevision.pyomo._placing import Placement, row_nodes
+from krevision.pyomo._placing import Placement
 
 
 def add_variables(

@@ -132,7 +132,7 @@ def from_extensive_form(
     }
     if (joins := draft_of(model).joins) and not scenarios and node_of is None:
         warn(
-            f"{joins[0]} seems to join scenarios. It is kept, but the fast searches stand aside. If it does "
+            f"{joins[0]} seems to join scenarios. It is kept, but it slows the search. If it does "
             "not, give node_of=, a function from each variable to its node."
         )
     return model

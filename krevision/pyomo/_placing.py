@@ -14,7 +14,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision._support.matrices import entry_rows, row_maxima
 from krevision.errors import ModelError
 from krevision.pyomo._families import Path
 from krevision.pyomo._linear import Linear
@@ -174,13 +173,3 @@ def _grouped(labels: Ints) -> dict[int, list[int]]:
     for place, label in enumerate(labels.tolist()):
         groups.setdefault(label, []).append(place)
     return groups
-
-
-def row_nodes(matrix: Any, column_nodes: Ints, tree: Topology) -> tuple[Ints, Flags]:
-    """The last node of each row's variables, and whether they lie on no one path, which makes it the root."""
-    nodes = column_nodes[matrix.indices]
-    last = row_maxima(matrix, tree.position[nodes].astype(np.float64)).astype(np.int64)
-    ends = tree.position + tree.subtree_sum(np.ones(len(tree)))
-    rows = entry_rows(matrix)
-    joins = np.bincount(rows, last[rows] >= ends[nodes], matrix.shape[0]) > 0
-    return np.where(joins, tree.root, tree.order[last]), joins

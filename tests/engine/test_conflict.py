@@ -1,6 +1,7 @@
 """An infeasible model names rows that cannot hold together, and no others."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from oracles import lopsided_tree
 from scipy.optimize import milp
 
 import krevision as kr
-from krevision.engine import _conflict
+from krevision.engine import _blame, _conflict
+from krevision.solvers._job import Outcome
 
 WEATHER = kr.ScenarioTree([2, 2, -1], labels=["wet", "dry", "now"])
 
@@ -181,3 +183,16 @@ def test_the_rows_of_an_smps_file_keep_their_names(tmp_path):
     found = lines(kr.io.read_smps(*(tmp_path / f"t.{ending}" for ending in texts)).solve())
     assert re.fullmatch(r"row 'CAP' at node 0.*: X <= 4", found[0])
     assert re.fullmatch(r"row 'NEED' at node 2.*: X\(node 0\) - Y >= 7", found[1])
+
+
+def test_the_hunt_for_a_cause_has_a_limit_even_if_the_solve_has_none(monkeypatch):
+    model, given = kr.Model(kr.ScenarioTree.binary(2)), []
+    model.add_constraints(model.add_variables("x", kind="binary", strategic=True) == [0, 0, 1])
+
+    def too_hard(solver, job):
+        given.append(job.clock.seconds_left)
+        return Outcome("unfinished")
+
+    monkeypatch.setattr(_blame, "_leakproof", SimpleNamespace(solve=too_hard))
+    solution = model.solve(0)
+    assert solution.status == "infeasible" and "no time was left" in solution.message and given[0] < np.inf

@@ -1,14 +1,19 @@
 """Constraints across scenarios, against every policy of a small model."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import fewest_revisions, lopsided_tree, path_to
+from plants import new_search
 from stocks import stock
 
 import krevision as kr
 from krevision.engine import _blocks, _projected
+from krevision.engine._across import search_at_prices
+from krevision.engine._auto import solve_automatically
 from krevision.engine._subtrees import team
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 
@@ -112,9 +117,24 @@ def test_the_optimum_is_that_of_enumeration(kind, seed, eager_searches):
         (1, ["cp+", "st", "layered", "stdp"][seed]),
         (None, "auto"),
     ):
-        solution = case.model.solve(revisions, method=method)
+        solution = case.model.solve(revisions, method=method, time_limit=600 if seed % 2 else None)
         assert solution.status == "optimal" and holds(case, solution.value(case.risk))
         assert solution.objective == pytest.approx(case.best(holds, revisions))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", first_in_ci(2, range(30)))
+def test_prices_give_a_bound_and_a_policy_either_side_of_the_optimum(kind, seed):
+    case, (state, holds) = Case(seed), KINDS[kind]
+    state(case.model, case.risk)
+    search, best = new_search(case.model, 1), -case.best(holds, 1)
+    search.clock.deadline = time.monotonic() + 600
+    points, bounds = [], []
+    search.offer, search.raise_bound = points.append, bounds.append
+    search_at_prices(search, solve_automatically)
+    assert bounds and max(bounds) <= best + 1e-6
+    check = new_search(case.model, 1)
+    assert not any(map(check.offer, points)) or check.value >= best - 1e-6
 
 
 @pytest.mark.parametrize("kind", KINDS)

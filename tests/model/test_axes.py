@@ -136,6 +136,9 @@ NAMES = {
         ("np.sum(y @ np.eye(3), axis=1)", Y.sum(axis=1)),
         ("np.subtract(1, np.negative(x))", 1 + X),
         ("np.ma.array(COST) * x", X * COST),
+        ("np.mean(x, axis=1)", X.mean(axis=1)),
+        ("np.dot(COST[0], x)", X @ COST[0]),
+        ("np.stack([y, y]).sum()", 2 * Y),
         ("sum([y, y])", 2 * Y),
     ],
 )
@@ -170,6 +173,8 @@ def test_arrays_dicts_and_numpys_functions_work_too(text, dense):
         ("max(a, 0)", ArgumentTypeError, "y >= a and y >= b"),
         ("abs(x)", ArgumentTypeError, "y >= x and y >= -x"),
         ("np.abs(x)", ArgumentTypeError, "y >= x and y >= -x"),
+        ("np.cumsum(x)", ArgumentTypeError, "path_sum"),
+        ("np.where(COST > 1, x, 0)", ArgumentTypeError, r"x \* mask"),
         ("np.sqrt(x)", ArgumentTypeError, "np.sqrt of variables is not linear"),
     ],
 )
