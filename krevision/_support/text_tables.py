@@ -73,3 +73,11 @@ def _inert(value: object) -> object:
         return value
     text = str(value)
     return f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) or text.startswith(("\t", "\r")) else text
+
+
+def text_with_notes(cells: tuple[Sequence[str], Iterable[Sequence[str]]], notes: Iterable[str]) -> str:
+    return "\n".join([as_text(*cells), *notes])
+
+
+def html_with_notes(cells: tuple[Sequence[str], Iterable[Sequence[str]]], notes: Iterable[str]) -> str:
+    return f"<div>{as_html(*cells)}{''.join(f'<p>{escaped(note)}</p>' for note in notes)}</div>"

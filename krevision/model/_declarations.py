@@ -196,6 +196,9 @@ def check(variable: Block, lower: Floats, upper: Floats, *, strategic: bool) -> 
             f"{variable.name!r} exists only at chosen nodes, but a plan covers whole stages, so it cannot be "
             "strategic. Use stages=, and upper=0 at the nodes where it must be 0."
         )
+    least, most = lower.max(initial=-np.inf), upper.min(initial=np.inf)
+    if not strategic and least <= most and least < _LARGEST_NUMBER and most > -_LARGEST_NUMBER:
+        return
     empty = (lower > upper) | (lower >= _LARGEST_NUMBER) | (upper <= -_LARGEST_NUMBER)
     unbounded = strategic & ~(np.isfinite(lower) & np.isfinite(upper))
     for bad, problem in (

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -59,7 +58,8 @@ class Draft:
 
     def by_member(self, group: str, table: Floats) -> dict[str, Floats]:
         """The columns of a group's table that belong to each of its variables."""
-        names = self.members[group]
+        if len(names := self.members[group]) == 1:
+            return {names[0]: table}
         ends = np.cumsum([self.blocks[name].stages[0].size for name in names])
         return dict(zip(names, np.split(table, ends[:-1], axis=1), strict=True))
 
@@ -79,14 +79,13 @@ class Draft:
         self.dynamic_program = None
 
     def copy(self) -> Draft:
-        containers = {name: value for name, value in vars(self).items() if isinstance(value, dict | list)}
-        return replace(self, **{name: copy(value) for name, value in containers.items()})  # type: ignore[arg-type]
+        return Draft(
+            **{name: each.copy() if type(each) in (dict, list) else each for name, each in vars(self).items()}
+        )
 
     def add_rows(self, block: ConstraintBlock) -> None:
-        """The draft takes the block's matrix for its own."""
+        """The matrix must have no zero, and no column twice in a row."""
         matrix = block.rows.matrix
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
         check_magnitude(matrix.data, "a constraint's coefficient")
         for side in (block.rows.lower, block.rows.upper):
             check_magnitude(side[~np.isinf(side)], "a constraint's constant")

@@ -287,7 +287,7 @@ class Variable(Expression):
 
     @property
     def _affine(self) -> Affine:
-        if (stated := self._stated).forms is _NO_TERMS:
+        if len((stated := self._stated).forms.starts) == 1:
             stated = Affine(
                 Forms.of_columns(self._block.columns.ravel()), stated.constant, stated.axis, None, stated.axes
             )

@@ -48,7 +48,8 @@ class Forms:
         arrays = self.values.copy(), self.columns.copy(), self.starts.copy()
         matrix = sparse.csr_array(arrays, shape=(len(self.starts) - 1, columns))
         matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        if not matrix.data.all():
+            matrix.eliminate_zeros()
         return matrix
 
     def at(self, x: Floats) -> Floats:

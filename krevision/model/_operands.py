@@ -52,6 +52,9 @@ class LeftSide:
 
     def earlier(self, lag: Any, fill: Any) -> Affine:
         affine = self.affine
+        if type(lag) is int and type(fill) in (int, float):
+            above_all = self.tree.ancestors(as_count(lag, "lag"))[:, None]
+            return affine.earlier(above_all, matched_data(fill, self.tree, None, "fill"))
         if affine.axes:
             lags = flattened(on_axes(lag, None, affine.axes, "lag")[0], affine.axes)
             before = flattened(on_axes(fill, self.tree.axis, affine.axes, "fill")[0], affine.axes)

@@ -51,7 +51,7 @@ class Block:
 
     @property
     def exists(self) -> Flags:
-        by_stage = self.stages[self.tree.stage]
+        by_stage = self.stages.take(self.tree.stage, axis=0)
         return by_stage if self.nodes is None else by_stage & self.nodes
 
     @property

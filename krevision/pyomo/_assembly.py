@@ -96,7 +96,8 @@ def add_rows(
     """`leaves` has that of each row's scenario, or -1. A row that scenarios have in common is kept once."""
     draft, tree = draft_of(model), draft_of(model).tree
     matrix = linear.rows.matrix @ selection(columns, draft.n_columns)
-    matrix.sort_indices()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     rows = Rows(matrix, linear.rows.lower, linear.rows.upper)
     nodes, joins = row_nodes(matrix, column_nodes, tree)
     contents = zip(row_hashes(matrix).tolist(), rows.lower.tolist(), rows.upper.tolist(), strict=True)

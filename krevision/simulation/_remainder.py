@@ -21,7 +21,7 @@ _MOST_CVAR_WEIGHT = 1 - 1e-4
 def hold_past(draft: Draft, past: Sequence[Mapping[str, Floats]]) -> None:
     """Fix what was done, and drop the rows that it has met."""
     for name, block in draft.blocks.items() if past else ():
-        exists = block.stages[: len(past)] & (True if block.nodes is None else block.nodes[: len(past)])
+        exists = block.exists[: len(past)]
         if any(name not in stage or stage[name].shape != block.full_shape[1:] for stage in past):
             raise ModelError(
                 f"at stage {len(past)}, build gives the variable {name!r}, which earlier stages did not have "

@@ -30,6 +30,23 @@ class Walk:
     is_feasible: bool  # if not, the stage after these could not be met
 
 
+class _Trail:
+    """The positions along the last path."""
+
+    def __init__(self) -> None:
+        self._key: Floats | Ints | None = None
+        self._positions: list[Position] = []
+
+    def kept_for(self, key: Floats | Ints, stepper: Stepper) -> list[Position]:
+        """Those that a path shares with it, for the caller to extend. `key` has a row for each stage."""
+        if self._key is None:
+            self._positions = [Position(stepper.guide)]
+        else:
+            del self._positions[1 + int(np.append((key == self._key).all(axis=1), False).argmin()) :]
+        self._key = key
+        return self._positions
+
+
 def until_done(work: Callable[[Clock], _Result]) -> _Result:
     """On a thread of its own: HiGHS refuses one on which another package has given it other settings."""
     clock = Clock()
@@ -54,8 +71,10 @@ def walk_all(
     # Paths that begin alike are then neighbours, and share those steps.
     order = np.lexsort(keys.T[::-1])
     batches = np.array_split(order, min(len(order), _BATCHES if executor is None else _BATCHES_ON_EXECUTOR))
+    # Batches that run in turn can also share them.
+    shared = _Trail() if executor is None else None
     tasks = [
-        partial(_walk_batch, stepper, paths[batch], replan, None if nodes is None else nodes[batch])
+        partial(_walk_batch, stepper, paths[batch], replan, None if nodes is None else nodes[batch], shared)
         for batch in batches
     ]
     done: dict[int, list[Walk]] = {}
@@ -72,16 +91,18 @@ def walk_all(
             walks.update(zip(batches[number].tolist(), found, strict=True))
 
 
-def _walk_batch(stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None) -> list[Walk]:
-    return until_done(partial(_walk, stepper, paths, replan, nodes))
+def _walk_batch(
+    stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None, trail: _Trail | None
+) -> list[Walk]:
+    return until_done(partial(_walk, stepper, paths, replan, nodes, trail or _Trail()))
 
 
-def _walk(stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None, clock: Clock) -> list[Walk]:
-    positions, walks, height = [Position(stepper.guide)], [], stepper.world.tree.height
+def _walk(
+    stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None, trail: _Trail, clock: Clock
+) -> list[Walk]:
+    walks, height = [], stepper.world.tree.height
     for i, path in enumerate(paths):
-        if i:
-            is_same = (path == paths[i - 1]).all(axis=1) if nodes is None else nodes[i] == nodes[i - 1]
-            del positions[1 + int(np.append(is_same, False).argmin()) :]
+        positions = trail.kept_for(path if nodes is None else nodes[i, :, None], stepper)
         is_feasible = True
         while is_feasible and not clock.expired:
             stages = positions[-1].stages

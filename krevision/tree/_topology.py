@@ -187,6 +187,8 @@ class Topology:
         return f"node {node}" if self.labels is None else f"node {node} ({self.labels[node]!r})"
 
     def ancestors(self, lag: int) -> Ints:
+        if lag == 1:
+            return self.parent
         above = self.core.ancestors(min(lag, self.n_stages))[self.position]
         return np.where(above >= 0, self.order[above], -1)
 

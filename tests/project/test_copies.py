@@ -122,3 +122,12 @@ def test_a_copied_program_writes_the_same_file(duplicate, tmp_path):
 def test_the_program_of_any_formulation_is_copied(duplicate, method):
     program = kr.problems.random_hypercube(TREE).build(1, method=method)
     assert facts(duplicate(program)) == facts(program)
+
+
+@each_way
+def test_a_variable_that_was_never_used_works_in_a_copy(duplicate):
+    original = kr.Model(TREE)
+    original.add_variables("x", axes={"mode": ["sea", "air"]}, lower=1)
+    model = duplicate(original)
+    model.minimize(model.variables["x"].sel(mode="air"))
+    assert model.solve().objective == pytest.approx(3)
