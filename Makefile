@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# Many tests start a process, and each would otherwise compile SciPy and pandas again.
+unexport PYTHONDONTWRITEBYTECODE
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard csrc/*/*.[ch])
