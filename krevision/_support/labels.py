@@ -16,7 +16,7 @@ import numpy as np
 
 from krevision._support.arguments import Ints
 from krevision._support.warning import warn
-from krevision.errors import KrevisionError, ModelError
+from krevision.errors import ArgumentTypeError, KrevisionError, ModelError
 
 _BY_POSITION = "To read it in the order given, pass its .to_numpy()."
 
@@ -80,14 +80,17 @@ def indexes_of(data: Any) -> list[Index] | None:
     return None
 
 
-def asked_by_labelled_data() -> bool:
-    """Within `__array__`, whether this is `series @ self` or `data_array * self`, which never defer."""
+def refuse_if_labels_are_lost(*, only_in: str | None = None) -> None:
+    """xarray's operators, and some methods of pandas, never defer: they pass on their bare values."""
     frame = inspect.currentframe()
-    caller = frame and frame.f_back and frame.f_back.f_back
-    if not caller:
-        return False
-    package = caller.f_globals.get("__name__", "").partition(".")[0]
-    return (package, caller.f_code.co_name) in (("pandas", "dot"), ("xarray", "as_compatible_data"))
+    while frame:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package in ("pandas", "xarray") and only_in in (None, frame.f_code.co_name):
+            raise ArgumentTypeError(
+                f"{package} would drop the labels of its data here. Write the expression first: "
+                "x * data, x <= data or x @ data."
+            )
+        frame = frame.f_back if package == "krevision" else None
 
 
 def axis_of(data: object, dimension: int, what: str, size: int) -> Axis:

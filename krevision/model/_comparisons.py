@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats
 from krevision._support.cubes import flattened, on_axes
-from krevision._support.labels import Axis
+from krevision._support.labels import Axis, indexes_of, refuse_if_labels_are_lost
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
 from krevision.model._reading import Owner, values_at_nodes
@@ -122,6 +122,8 @@ class Measure:
         affine, (level, tail, by_stage) = self._affine, self._statistic
         if hasattr(other, "_quantity_in"):
             self + other
+        if indexes_of(other) is None:
+            refuse_if_labels_are_lost()
         if level and (at_least if tail == "upper" else at_most):
             raise ModelError(
                 f"the mean of the {tail} tail can only be bounded from "

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_level
-from krevision._support.labels import Axis, aligned, asked_by_labelled_data, indexes_of
+from krevision._support.labels import Axis, aligned, indexes_of, refuse_if_labels_are_lost
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import _axes, _numpy_calls
 from krevision.model._affine import Affine
@@ -145,11 +145,7 @@ class Expression:
         raise ArgumentTypeError("nodes come first in an expression, so write A @ x as x @ A.T.")
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        if asked_by_labelled_data():
-            raise ArgumentTypeError(
-                "xarray's operators, and pandas's @, cannot take an expression. Write the expression first: "
-                "x * data, x <= data or x @ data."
-            )
+        refuse_if_labels_are_lost(only_in="dot")
         held = np.empty((), dtype=object)
         held[()] = self
         return held

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from krevision._support.labels import refuse_if_labels_are_lost
 from krevision.errors import ArgumentTypeError
 
 ABSOLUTE = (
@@ -82,6 +83,7 @@ def _call(expression: object, ufunc: Any, method: str, *inputs: Any, **options: 
             f"an array cannot hold an expression, so np.{name} takes no {min(options)}=. "
             "Write a = a + x, not a += x."
         )
+    refuse_if_labels_are_lost()
     side = 0 if inputs[0] is expression else 1
     return getattr(expression, f"__{_METHODS[name][side]}__")(*inputs[:side], *inputs[side + 1 :])
 

@@ -43,7 +43,7 @@ def stated(text, form, tree=TREE):
     model = kr.Model(tree)
     names = {name: form(data) for name, data in IN_ORDER.items()}
     names.update(m=model, a=model.add_variables("a"), x=model.add_variables("x", labels=MODES), MODES=MODES)
-    eval(text, {"kr": kr, "TREE": tree, **names})
+    eval(text, {"kr": kr, "np": np, "TREE": tree, **names})
     return arrays_of(model)
 
 
@@ -117,13 +117,43 @@ def test_years_match_whether_they_are_numbers_or_text():
         ("x * both[['air']]", ModelError, r"lacks \['sea', 'rail'\]"),
         ("a <= by_node.rename({'n3': 'n33'})", ModelError, r"nodes by label, but it lacks \['n3'\]"),
         ("x * both.mask(both == both.at['n2', 'air'])", ModelError, r"NaN at \['n2', 'air'\]"),
-        ("by_mode @ x", ArgumentTypeError, "Write the expression first"),
-        ("by_mode.to_xarray() * x", ArgumentTypeError, "Write the expression first"),
     ],
 )
 def test_labels_that_do_not_fit_are_refused(text, error, message):
     with pytest.raises(error, match=message):
         stated(text, mixed)
+
+
+@pytest.mark.parametrize(
+    ("text", "form"),
+    [
+        ("by_mode @ x", mixed),
+        ("both.mul(x)", mixed),
+        ("by_mode * x", as_xarray),
+        ("by_node - a", as_xarray),
+        ("both + x", as_xarray),
+        ("both >= x", as_xarray),
+        ("both == x", as_xarray),
+        ("by_node.sum() * a", as_xarray),
+        ("by_mode >= x.expectation()", as_xarray),
+    ],
+)
+def test_data_on_the_left_that_would_lose_its_labels_is_refused(text, form):
+    with pytest.raises(ArgumentTypeError, match="Write the expression first"):
+        stated(text, form)
+
+
+@pytest.mark.parametrize(
+    ("text", "form"),
+    [
+        ("np.multiply(by_mode, x)", as_xarray),
+        ("np.multiply(by_mode, x)", mixed),
+        ("by_mode.mul(x)", mixed),
+        ("by_mode.pipe(lambda data: data[MODES].to_numpy() * x)", mixed),
+    ],
+)
+def test_data_on_the_left_that_keeps_its_labels_is_matched(text, form):
+    assert stated(f"m.minimize({text})", form) == stated("m.minimize(x * by_mode)", mixed)
 
 
 def test_an_index_of_node_numbers_is_used_only_where_that_is_clear():
