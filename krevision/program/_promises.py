@@ -98,7 +98,10 @@ class Promises:
         node, ahead = entry_places(tree, plans.revised)
         shifted = np.arange(len(node))[:, None] - np.minimum(self.notice, ahead[:, None])
         entries = np.take_along_axis(plans.entries, shifted, axis=0)
+        # Where a revision was dropped, the promise in force is no longer the one in `x`.
+        in_force = np.append(x, 0.0)
+        in_force[self.promised] = plans.entries[plans.first_rows(tree)]
         # Within the notice, all nodes below follow the same entries: take those of the longest path.
         below = self.followed[tree.order[tree.position[node] + ahead]]
-        entries = np.where(ahead[:, None] < self.notice, np.append(x, 0.0)[below], entries)
+        entries = np.where(ahead[:, None] < self.notice, in_force[below], entries)
         return Published(plans.revised, np.where(below >= 0, entries, 0.0))
