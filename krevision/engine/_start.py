@@ -44,7 +44,7 @@ def keeping_to(
         if group.promises:
             known = np.append(known, group.promises.fill(x, plans, group.units, group.tolerance))
         if group.has_rules:
-            group.snap(x)
+            group.snap(x, problem.base)
         program = program.fixed(known, problem.base.rounded(x)[known])
     return program, allowed
 

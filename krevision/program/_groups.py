@@ -12,6 +12,7 @@ from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
 from krevision.policy._plans import Plans
 from krevision.policy._published import Published, Rules
 from krevision.policy._steadiest import NO_LIMIT, steadiest, steadiest_after
+from krevision.program._milp import Milp
 from krevision.program._promises import Promises
 from krevision.program._terms import Terms
 from krevision.tree._topology import Topology
@@ -87,7 +88,7 @@ class Group:
         """Without regard to the terms."""
         return revisions_needed(self.tree, self.decisions(x) * self.units, self._published_tolerance)
 
-    def snap(self, x: Floats) -> None:
+    def snap(self, x: Floats, program: Milp) -> None:
         """Make values that count as equal exactly so, as no one tolerance fits several units."""
         exists = self.columns >= 0
         columns = self.columns[exists]
@@ -96,7 +97,11 @@ class Group:
             slot = self.tree.stage[:, None] * exists.shape[1] + np.arange(exists.shape[1])
             keys = (slot + 1j * classes[self.tree.position])[exists]
             _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-            x[columns] = x[columns[first]][which]
+            # One value that suits the bounds of them all, or rounding would part them again.
+            shared = x[columns[first]]
+            np.maximum.at(shared, which, program.lower[columns])
+            np.minimum.at(shared, which, program.upper[columns])
+            x[columns] = shared[which]
             if self.given is not None:
                 given = self.given[self.tree.stage][exists]
                 is_given = np.bincount(which, abs(x[columns] - given) <= self.tolerance)[which] > 0

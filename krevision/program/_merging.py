@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from krevision._support.arguments import Ints
+from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import row_hashes
 from krevision.program._milp import Milp, Rows
+
+# Far below what the check of an answer allows, and far above what arithmetic on the data leaves.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ def merge(program: Milp, columns: Ints, classes: Ints) -> Merged:
     same_as[columns] = columns[first][which]
     is_kept = same_as == np.arange(program.n_columns)
     kept, target = np.flatnonzero(is_kept), (np.cumsum(is_kept, dtype=np.int32) - 1)[same_as]
-    lower, upper = _tightest(target, len(kept), program.lower, program.upper)
+    lower, upper = _tightest(target, program.lower, program.upper, np.ones(len(kept)))
 
     source = program.matrix
     entries = source.data.copy(), target[source.indices], source.indptr.copy()
@@ -37,7 +39,9 @@ def merge(program: Milp, columns: Ints, classes: Ints) -> Merged:
     matrix.sum_duplicates()
     _, first_twin, twin = np.unique(row_hashes(matrix), return_index=True, return_inverse=True)
     order = np.argsort(first_twin)
-    row_lower, row_upper = _tightest(twin, len(order), program.row_lower, program.row_upper)
+    row_lower, row_upper = _tightest(
+        twin, program.row_lower, program.row_upper, program.rows.units[first_twin]
+    )
     merged = replace(
         program,
         cost=np.bincount(target, program.cost, len(kept)).astype(np.float64),
@@ -49,8 +53,13 @@ def merge(program: Milp, columns: Ints, classes: Ints) -> Merged:
     return Merged(merged, target, kept)
 
 
-def _tightest(target: Ints, count: int, lower: Any, upper: Any) -> tuple[Any, Any]:
-    highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
+def _tightest(target: Ints, lower: Floats, upper: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """Bounds that cross only by rounding, as 0.1 + 0.2 does 0.3, meet."""
+    highest, lowest = np.full(len(units), -np.inf), np.full(len(units), np.inf)
     np.maximum.at(highest, target, lower)
     np.minimum.at(lowest, target, upper)
+    crossed = np.flatnonzero(highest > lowest)
+    room = _ROUNDING * (units[crossed] + 1e-5 * abs(lowest[crossed]))
+    meeting = crossed[highest[crossed] - lowest[crossed] < room]
+    highest[meeting] = lowest[meeting]
     return highest, lowest

@@ -59,7 +59,7 @@ class Problem:
         x[: len(self.units)] = point[: len(self.units)]
         x = self.base.rounded(x)
         for group in self.groups:
-            group.snap(x)
+            group.snap(x, self.base)
         x = self.base.rounded(x)
         if self.objective.cvar is not None:
             x[len(self.units) :] = best_cvar_columns(self.tree, self.objective, x)

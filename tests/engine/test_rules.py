@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from agreements import COMBINATIONS, RuledModel
+from campaigns import first_in_ci
 from plants import least
 from scipy.optimize import milp
 from small_states import KINDS, random_model
@@ -81,6 +82,23 @@ def test_many_models_under_every_combination(rules):
         check_restrictions(seed, rules)
 
 
+def test_a_revision_after_one_that_was_dropped_keeps_what_is_frozen():
+    check_methods(1821, ("notice", "leeway", "plan"))
+
+
+@pytest.mark.parametrize("seed", first_in_ci(1, [254, *range(150)]))
+def test_on_larger_trees_a_policy_keeps_its_rules_and_its_value(seed):
+    combinations = [each for each in COMBINATIONS if {"notice", "leeway"} <= set(each)]
+    case, revisions = RuledModel(seed, combinations[seed % 8], (14, 40)), [2, 3, None][seed // 8 % 3]
+    solution = case.model.solve(revisions, time_limit=2, threads=1, **case.rules)
+    assert solution.policies or solution.status in ("infeasible", "unbounded")
+    if solution.policies:
+        case.check(solution, revisions)
+        again = case.model.evaluate(solution.policies, **case.rules)
+        assert least(again) <= least(solution) + 1e-4
+        case.check(again, None)
+
+
 def check_search_over_plans(kind, seed):
     """Returns whether the search took the model on."""
     model, random = random_model(kind, seed, nodes=(6, 14)), np.random.default_rng(seed)
@@ -101,7 +119,7 @@ def check_search_over_plans(kind, seed):
         return False
     expected = model.solve(revisions, method="counted", gap=0, **rules)
     assert solution.status == expected.status
-    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
+    assert least(solution) == pytest.approx(least(expected), rel=1e-6)
     return True
 
 

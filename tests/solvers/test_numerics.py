@@ -193,3 +193,48 @@ def test_a_coefficient_that_solvers_cannot_see_draws_a_warning():
     model.add_constraints(level + 2e-14 * cents >= 3)
     with pytest.warns(kr.errors.DataWarning, match="'cents' has a coefficient"):
         model.solve()
+
+
+def with_touching_limits(seed, nodes, noise, as_rows):
+    """Limits of different nodes that meet exactly, or with `noise` only up to rounding."""
+    random = np.random.default_rng(seed)
+    tree = lopsided_tree(random, nodes)
+    lower = np.where(random.random(nodes) < 0.4, 0.3 * (1 + noise * random.random(nodes)), 0)
+    upper = np.where((random.random(nodes) < 0.6) & (lower == 0), 0.3 * (1 - noise * random.random(nodes)), 1)
+    model = kr.Model(tree)
+    x = model.add_variables("x", lower=0 if as_rows else lower, upper=1 if as_rows else upper, strategic=True)
+    if as_rows:
+        model.add_constraints(x >= lower)
+        model.add_constraints(x <= upper)
+    miss, wanted = model.add_variables("miss"), random.random(nodes)
+    model.add_constraints(miss >= x - wanted)
+    model.add_constraints(miss >= wanted - x)
+    model.minimize(miss)
+    return model
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_limits_that_cross_by_rounding_still_meet(solver, seed, as_rows):
+    exact, noisy = (with_touching_limits(seed, 12, noise, as_rows) for noise in (0, 1e-15))
+    for asked in (
+        {"revisions": 0},
+        {"revisions": 1},
+        {"revisions": 1, "method": "split" if solver in ("highs", "glpk") else "counted"},
+        {"revisions": 1, "partially_adaptive": True},
+        {"revisions": 2, "review_stages": [1, 3]},
+        {"revisions": 1, "plan": np.full(exact.tree.n_stages, 0.1 + 0.2)},
+    ):
+        solution = noisy.solve(solver=solver, **asked)
+        agrees(solution, exact.solve(gap=0, **asked).objective)
+        rules = {name: asked[name] for name in asked.keys() & {"review_stages", "plan"}}
+        agrees(noisy.evaluate(solution.policy, solver=solver, **rules), solution.objective)
+
+
+@pytest.mark.parametrize("scale", [1e-7, 1, 1e7])
+def test_limits_that_truly_cross_are_infeasible(scale):
+    model = kr.Model(kr.ScenarioTree([-1, 0, 0]))
+    x = model.add_variables("x", upper=scale, strategic=True)
+    model.add_constraints(x == scale * np.array([0, 0.3, 0.3001]))
+    assert model.solve(0).status == "infeasible"

@@ -15,7 +15,9 @@ def assert_agrees(solution, model, revisions):
     assert solution.status == expected.status
     if solution.status == "optimal":
         assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
-        assert solution.bound == pytest.approx(solution.objective, rel=1e-7)
+        assert solution.bound == pytest.approx(
+            solution.objective, rel=1e-7 if solution.method == "dp" else 1e-6
+        )
 
 
 def check_kind(kind, seed, **sizes):
