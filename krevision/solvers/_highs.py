@@ -27,6 +27,7 @@ RESERVED = {
 }
 
 _DEVEX = 1
+_SPARSIFY, _ENUMERATION = 1 << 14, 1 << 16  # rules of presolve
 _Status = highspy.HighsModelStatus
 _LIMITS = _Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit
 _CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, *_LIMITS)
@@ -160,6 +161,8 @@ def _configure(highs: Any, job: Job) -> None:
         "random_seed": job.solver.seed,
         # After a restart, HiGHS 1.16 can prove a wrong optimum on well-scaled data.
         "mip_allow_restart": False,
+        # In 1.16.1 the first leaves coefficients of 1e-15, from which the second cuts off the optimum.
+        "presolve_rule_off": _SPARSIFY | _ENUMERATION,
     }
     for name, value in {**options, **job.solver.options}.items():
         highs.setOptionValue(name, value)

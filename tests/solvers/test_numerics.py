@@ -238,3 +238,36 @@ def test_limits_that_truly_cross_are_infeasible(scale):
     x = model.add_variables("x", upper=scale, strategic=True)
     model.add_constraints(x == scale * np.array([0, 0.3, 0.3001]))
     assert model.solve(0).status == "infeasible"
+
+
+@every_solver
+def test_residues_of_presolve_do_not_cut_off_the_optimum(solver):
+    """HiGHS 1.16.1 with all its rules calls -147.06 optimal."""
+    matrix = np.array(
+        [
+            [1, 1, 1, 0, 0, 0, 0, 0, 0, 2, 0],
+            [0, 0, 1, 0, 0, 0, 0, -1, 1, 0, 0],
+            [0, 0, 1, 1, 1, 0, 0, 0, 0, 0, 2],
+            [-1, 1, 0, 0, 0, 1, 1, 0, 0, 1, 0],
+            [-1, -2, -1, 0, 0, 0, 0, 0, 0, 0, 0],
+            [0, 0, -2, 0, 0, 0, 0, -1, -1, 0, 0],
+            [0, 0, 1, -1, -2, 0, 0, 0, 0, 0, 0],
+            [-1, -1, 0, 0, 0, -1, -2, 0, 0, -2, 0],
+            [0, 0, 0, 0, 0, 0, 0, -1, -2, 0, 0],
+        ]
+    )
+    # The last digits matter.
+    sides = [10.5, -2.166666666666665, 5.694444444444443, 10.333333333333334, -17, -15.666666666666668]
+    sides += [-4.388888888888889, -22.333333333333332, -6.666666666666666]
+    cost = np.array([-2, 0, -11, 5, -2, -2, 0, -6, 38, -1, 4])
+    lower = np.array([-1, 0, 0, -2.5, -2.5, -1, -1, -2.5, 0])
+    model = kr.Model(kr.ScenarioTree([-1]))
+    y = model.add_variables("y", size=9, lower=lower)
+    z = model.add_variables("z", size=2, kind="integer", lower=-2, upper=4)
+    model.add_constraints(y @ matrix[:, :9].T + z @ matrix[:, 9:].T == sides)
+    model.minimize(y @ cost[:9] + z @ cost[9:])
+
+    whole = np.mgrid[-2:5, -2:5].reshape(2, -1).T
+    rest = np.linalg.solve(matrix[:, :9], (sides - whole @ matrix[:, 9:].T).T).T
+    points = np.hstack([rest, whole])[(rest >= lower - 1e-9).all(axis=1)]
+    agrees(model.solve(solver=solver), (points @ cost).min())
