@@ -27,6 +27,8 @@ _SAME_OBJECTIVE = 1e-3
 def row_duals(problem: Problem, solution: Solution, solver: str, clock: Clock) -> Floats:
     """For each of the model's rows, the change in the objective for a unit of its bound."""
     program, outcomes = _held(problem, solution), [Outcome("unfinished")]
+    if not program.n_columns:
+        return np.zeros(sum(len(each.rows.lower) for each in problem.constraints))
 
     def work() -> None:
         lp = loaded_program(solver, clock, cost_scale(program.cost))
@@ -65,7 +67,7 @@ def _held(problem: Problem, solution: Solution) -> Milp:
         if (allowed := _revision_nodes(group, plans_of(solution.policies[group.name]))) is not None:
             program = program.fixed(*group.held_to_given(allowed))
             first = group.columns[representatives(group, allowed)]
-            is_free = program.lower < program.upper
+            is_free = np.append(program.lower < program.upper, False)
             apart = (group.columns != first) & (is_free[group.columns] | is_free[first])
             matrix = selection(group.columns[apart], program.n_columns) - selection(
                 first[apart], program.n_columns

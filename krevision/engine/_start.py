@@ -78,7 +78,7 @@ def _decisions(problem: Problem, group: Group, policy: Policy | ArrayLike) -> Fl
     exists = group.decided >= 0
     spread = np.zeros(base.n_columns)
     spread[group.decided[exists]] = (x / group.units)[exists]
-    snapped = base.rounded(spread)[group.decided]
+    snapped = group.decisions(base.rounded(spread), group.decided).reshape(x.shape)
     wrong = np.argwhere(exists & (abs(snapped - x / group.units) > 1e-6))
     if wrong.size:
         node, component = wrong[0]

@@ -262,3 +262,14 @@ def test_the_built_program_has_the_same_optimum():
     )
     assert found.fun + program.offset == pytest.approx(model.solve(1, **rules).objective)
     assert model.relaxation(1, **rules) <= found.fun + program.offset + 1e-9
+
+
+def test_a_model_whose_variables_exist_nowhere_is_solved_and_evaluated():
+    model = kr.Model(kr.ScenarioTree.binary(3))
+    x = model.add_variables("x", kind="binary", stages=[], strategic=True)
+    model.add_constraints(x <= 1, name="cap")
+    model.minimize(x + 2)
+    solution = model.solve(1, revision_cost=1)
+    assert solution.objective == model.evaluate(solution.policy, revision_cost=1).objective == 6
+    assert model.solve(1, method="dp", revision_cost=1).objective == 6
+    assert not np.any(model.duals(model.solve(0))["cap"])

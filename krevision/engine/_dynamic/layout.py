@@ -66,7 +66,9 @@ def require_plain(problem: Problem, groups: Sequence[Group]) -> None:
     if problem.tree.n_stages > _MOST_STAGES:
         raise ObstacleError(f"the tree has more than {_MOST_STAGES} stages", too_large=True)
     for group in groups:
-        is_continuous = group.slots[problem.tree.stage] & ~problem.base.integer[group.columns]
+        is_continuous = (
+            group.slots[problem.tree.stage] & ~np.append(problem.base.integer, True)[group.columns]
+        )
         if is_continuous.any():
             name = group.names[int(is_continuous.any(axis=0).argmax())]
             raise ObstacleError(f"the strategic variable {name!r} is continuous, so plans cannot be listed")
