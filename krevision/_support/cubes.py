@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints, as_floats
-from krevision._support.labels import Axis, Index, indexes_of, order_of, shown_labels
+from krevision._support.labels import Axis, Index, indexes_of, label_faults, order_of, shown_labels
 from krevision.errors import ArgumentTypeError, ModelError
 
 # How well a dimension of the data suits an axis.
@@ -59,16 +59,7 @@ def exact_order(labels: Sequence[Hashable], axis: Axis, name: str) -> Ints:
         place = {label: i for i, label in enumerate(given)}
         if len(place) == len(given) == axis.size and place.keys() == set(wanted):
             return np.array([place[label] for label in wanted], dtype=np.int64)
-    counts, known = Counter(labels), set(names)
-    faults = {
-        "lacks": [label for label in names if label not in counts],
-        "has the unknown": [label for label in counts if label not in known],
-        "repeats": [label for label, count in counts.items() if count > 1],
-    }
-    found = " and ".join(f"{fault} {shown_labels(each)}" for fault, each in faults.items() if each)
-    raise ModelError(
-        f"along the axis {axis.what!r}, {name} {found}. Give one entry for each of {shown_labels(names)}."
-    )
+    raise ModelError(f"along the axis {axis.what!r}, {name} {label_faults(labels, names)}")
 
 
 def flattened(cube: Floats, axes: Sequence[Axis]) -> Floats:

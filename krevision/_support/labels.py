@@ -270,30 +270,34 @@ def _lookup(given: list[Hashable], names: list[Hashable]) -> Ints | None:
 
 def _mismatch(given: list[Hashable], axis: Axis, numbered: bool) -> _Match:
     names, what = axis.names, axis.what
-    known, present = set(names), set(given)
     plain_given, plain_names = ([str(label).strip().casefold() for label in each] for each in (given, names))
     if plain_given == plain_names:
         return _Match(_Fit.POSITION)
     # Labels that have nothing to do with these, such as the dates of a table's rows, say nothing of order.
     foreign = len(given) == axis.size and not _overlap(plain_given, plain_names)
-    binding = not (numbered or foreign) and axis.origin == "declared" and len(known) == len(names)
+    binding = not (numbered or foreign) and axis.origin == "declared" and len(set(names)) == len(names)
     if _whole(given):
         refused = _whole(names) and (binding or (axis.origin == "data" and _overlap(given, names)))
     else:
         refused = binding or _overlap(given, names)
     if not refused and Counter(given) != Counter(names):
         return _Match(_Fit.GUESS if len(given) == axis.size else _Fit.NONE)
-    faults = {
-        "lacks": [label for label in dict.fromkeys(names) if label not in present],
-        "has the unknown": [label for label in dict.fromkeys(given) if label not in known],
-        "repeats": [label for label, count in Counter(given).items() if count > 1],
-    }
-    found = " and ".join(f"{fault} {shown_labels(labels)}" for fault, labels in faults.items() if labels)
     return _Match(
         _Fit.NONE,
-        problem=f"is matched to the {what}s by label, but it {found}. Give one entry for each of "
-        f"{shown_labels(list(dict.fromkeys(names)))}. {_BY_POSITION}",
+        problem=f"is matched to the {what}s by label, but it {label_faults(given, names)} {_BY_POSITION}",
     )
+
+
+def label_faults(given: Sequence[Hashable], names: Sequence[Hashable]) -> str:
+    """The end of a sentence about data with the wrong labels, and the remedy."""
+    counts, known = Counter(given), dict.fromkeys(names)
+    faults = {
+        "lacks": [label for label in known if label not in counts],
+        "has the unknown": [label for label in counts if label not in known],
+        "repeats": [label for label, count in counts.items() if count > 1],
+    }
+    found = " and ".join(f"{fault} {shown_labels(labels)}" for fault, labels in faults.items() if labels)
+    return f"{found}. Give one entry for each of {shown_labels(list(known))}."
 
 
 def _follows_stages(given: list[Hashable], axis: Axis) -> bool:

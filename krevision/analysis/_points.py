@@ -134,11 +134,10 @@ class Frontier:
         return draw_frontier(self.points, list(map(self._range_cell, self.points)), self.unlimited, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([text_tables.as_text(*self._cells()), *self._notes()])
+        return text_tables.text_with_notes(self._cells(), self._notes())
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{text_tables.escaped(note)}</p>" for note in self._notes())
-        return f"<div>{text_tables.as_html(*self._cells())}{notes}</div>"
+        return text_tables.html_with_notes(self._cells(), self._notes())
 
     @property
     def _has_adaptive(self) -> bool:

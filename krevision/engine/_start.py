@@ -16,6 +16,7 @@ from krevision.policy import Policy
 from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
 from krevision.policy._plans import Plans
 from krevision.policy._policy import decisions_for, plans_of
+from krevision.program._block import point_of
 from krevision.program._groups import Group
 from krevision.program._milp import Milp
 from krevision.program._problem import Problem
@@ -99,10 +100,10 @@ def prepare(problem: Problem, start: object) -> tuple[Floats | None, Milp | None
     if not isinstance(start, Solution):
         raise ArgumentTypeError(f"start must be a Solution or a Policy, not {type(start).__name__}.")
     completion = keeping_to(problem, start.policies)[0] if problem.groups else None
-    variables = [(name, problem.variables[name]) for name in problem.declared]
-    if not all(name in start and start[name].shape == variable.full_shape for name, variable in variables):
+    variables = [problem.variables[name] for name in problem.declared]
+    if not all(each.name in start and start[each.name].shape == each.full_shape for each in variables):
         return None, completion
-    x = np.concatenate([np.zeros(0), *(variable.by_column(start[name]) for name, variable in variables)])
+    x = point_of(variables, start)
     x = np.pad(x, (0, len(problem.units) - len(x))) / problem.units
     for group in problem.groups:
         if group.promises:

@@ -18,7 +18,7 @@ from krevision.model._comparisons import Statistic
 from krevision.model._draft import Draft
 from krevision.model._forms import Forms
 from krevision.model._stating import add_at_nodes, labels_of
-from krevision.program._block import Block, label_text
+from krevision.program._block import Block, label_text, name_at_column
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._milp import Rows
 
@@ -145,8 +145,7 @@ class Across:
             reach = terms * np.where(terms > 0, highest[matrix.indices], lowest[matrix.indices])
             applies = (self.chosen & np.isfinite(side)).ravel()
             if big_m is None and (endless := np.isinf(reach) & applies[entry_rows(matrix)]).any():
-                column = matrix.indices[endless.argmax()]
-                name = [each.name for each in draft.blocks.values() if each.first <= column][-1]
+                name = name_at_column(draft.blocks.values(), matrix.indices[endless.argmax()])
                 raise ModelError(
                     f"{self.title} may fail by any amount, since {name!r} has no "
                     f"{'upper' if terms[endless.argmax()] > 0 else 'lower'} bound. Give it one, or give "

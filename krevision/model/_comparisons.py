@@ -18,6 +18,11 @@ from krevision.solution import Distribution, Solution
 from krevision.solution._tables import Quantity
 from krevision.tree._scenario_tree import topology_of
 
+ONLY_COMPARED = (
+    "a measure can only be compared with data. Do the arithmetic first, as in "
+    "(a - 2 * b).expectation() <= 0. For an objective, give minimize the expression itself."
+)
+
 
 class Statistic(NamedTuple):
     """The mean of the upper or the lower tail beyond a level. At level 0 that is the expectation."""
@@ -92,10 +97,7 @@ class Measure:
         return self._compare(other, True, True)
 
     def __add__(self, other: object) -> NoReturn:
-        raise ArgumentTypeError(
-            "a measure can only be compared with data. Do the arithmetic first, as in "
-            "(a - 2 * b).expectation() <= 0. For an objective, give minimize the expression itself."
-        )
+        raise ArgumentTypeError(ONLY_COMPARED)
 
     __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __lt__ = __gt__ = __add__
 
@@ -121,7 +123,7 @@ class Measure:
     def _compare(self, other: Any, at_least: bool, at_most: bool) -> Constraint:
         affine, (level, tail, by_stage) = self._affine, self._statistic
         if hasattr(other, "_quantity_in"):
-            self + other
+            raise ArgumentTypeError(ONLY_COMPARED)
         if indexes_of(other) is None:
             refuse_if_labels_are_lost()
         if level and (at_least if tail == "upper" else at_most):

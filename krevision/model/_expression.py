@@ -14,7 +14,7 @@ from krevision._support.labels import Axis, aligned, indexes_of, refuse_if_label
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import _axes, _numpy_calls
 from krevision.model._affine import Affine
-from krevision.model._comparisons import Constraint, Measure, Sides, Statistic, bounds_from
+from krevision.model._comparisons import ONLY_COMPARED, Constraint, Measure, Sides, Statistic, bounds_from
 from krevision.model._data import components_of
 from krevision.model._forms import Forms
 from krevision.model._operands import LeftSide
@@ -224,7 +224,7 @@ class Expression:
                 "a product or quotient of variables is not linear. One side must be data."
             )
         if isinstance(data, Measure):
-            data + self
+            raise ArgumentTypeError(ONLY_COMPARED)
         return LeftSide(self._affine, topology_of(self._model.tree), self._known_axes)
 
     def _known_axes(self) -> list[Axis]:

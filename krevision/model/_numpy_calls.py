@@ -16,8 +16,7 @@ ABSOLUTE = (
 )
 _EXTREME = (
     "a {0}imum of variables is not linear. Add a variable y with lower=None, require y {1} a and y {1} b, "
-    "and "
-    "use y. That is exact wherever a {2} y is better; elsewhere it takes a binary variable."
+    "and use y. That is exact wherever a {2} y is better; elsewhere it takes a binary variable."
 )
 _NOT_LINEAR = {
     **dict.fromkeys(("absolute", "fabs"), ABSOLUTE),

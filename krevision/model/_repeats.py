@@ -10,7 +10,7 @@ import numpy as np
 from krevision._support.arguments import Floats
 from krevision._support.labels import Axis
 from krevision._support.warning import warn
-from krevision.program._block import Block
+from krevision.program._block import Block, name_at_column
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def first_of(*repeats: Repeat | None) -> Repeat | None:
 def warn_of(repeat: Repeat, variables: Iterable[Block], where: str) -> None:
     term = "a constant"
     if repeat.column is not None:
-        term = f"the term with {[each.name for each in variables if each.first <= repeat.column][-1]!r}"
+        term = f"the term with {name_at_column(variables, repeat.column)!r}"
     remedy = repeat.advice or f"multiply it by np.ones((1, {repeat.times}))"
     warn(
         f"{where} counts {term} {repeat.times} times at each node, once for each component of the "

@@ -65,6 +65,15 @@ class Block:
         return np.where(exists, np.cumsum(exists, dtype=np.int32).reshape(self.shape) + (self.first - 1), -1)
 
 
+def point_of(variables: Iterable[Block], values: Any) -> Floats:
+    """A value for each column, from a solution or a dict that has each variable's by node."""
+    return np.concatenate([np.zeros(0), *(each.by_column(values[each.name]) for each in variables)])
+
+
+def name_at_column(variables: Iterable[Block], column: int) -> str:
+    return [each.name for each in variables if each.first <= column][-1]
+
+
 def label_text(label: Any, axes: Sequence[Axis]) -> str:
     return ", ".join(map(str, label)) if len(axes) > 1 else str(label)
 

@@ -15,10 +15,9 @@ from krevision.model import Model
 from krevision.model._model import draft_of
 from krevision.model._reading import columns_in, require_same_tree
 from krevision.pyomo import _assembly, _placing
-from krevision.pyomo._decisions import require_even, variables_by_node
+from krevision.pyomo._decisions import lined_up, variables_by_node
 from krevision.pyomo._families import Path, located
 from krevision.pyomo._linear import Linear
-from krevision.pyomo._matching import matched
 from krevision.pyomo._scenarios import Scenarios, has_scenarios
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
@@ -95,7 +94,7 @@ def from_extensive_form(
     model = ConvertedModel(scenarios.tree if scenarios else as_instance(tree, "tree", ScenarioTree), source)
     shape, strategic = topology_of(model.tree), list[list[Any]]()
     if variables is not None:
-        strategic = _lined_up(
+        strategic = lined_up(
             shape, scenarios.strategic(variables) if scenarios else variables_by_node(shape, variables)
         )
     ties = _ties(source) if scenarios else {}
@@ -136,11 +135,6 @@ def from_extensive_form(
             "not, give node_of=, a function from each variable to its node."
         )
     return model
-
-
-def _lined_up(tree: Topology, by_node: list[list[Any]]) -> list[list[Any]]:
-    require_even(tree, by_node)
-    return matched(tree, by_node)
 
 
 def _ties(source: Any) -> dict[int, list[Any]]:

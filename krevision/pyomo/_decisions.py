@@ -32,11 +32,9 @@ class Decisions:
     """Each node's Pyomo variables, lined up as components."""
 
     def __init__(self, tree: Topology, by_node: list[list[Any]]) -> None:
+        self.tree, by_node = tree, lined_up(tree, by_node)
         counts = np.zeros(tree.n_stages, dtype=np.int64)
         counts[tree.stage] = list(map(len, by_node))
-        require_even(tree, by_node)
-        self.tree = tree
-        by_node = matched(tree, by_node)
         self.flat = [variable for variables in by_node for variable in variables]
         self.present: Flags = np.arange(counts.max()) < counts[:, None]
         for variable in self.flat:
@@ -81,7 +79,8 @@ class Decisions:
             ) from None
 
 
-def require_even(tree: Topology, by_node: list[list[Any]]) -> None:
+def lined_up(tree: Topology, by_node: list[list[Any]]) -> list[list[Any]]:
+    """The nodes of a stage must have equally many, and get them in one order."""
     counts = np.array([len(variables) for variables in by_node])
     first = np.unique(tree.stage, return_index=True)[1]
     if (uneven := np.flatnonzero(counts != counts[first][tree.stage])).size:
@@ -92,6 +91,7 @@ def require_even(tree: Topology, by_node: list[list[Any]]) -> None:
         )
     if not counts.any():
         raise ModelError("no node has a strategic variable, so there is nothing to limit. Give some.")
+    return matched(tree, by_node)
 
 
 def variables_by_node(tree: Topology, variables: Any) -> list[list[Any]]:

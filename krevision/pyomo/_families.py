@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,15 +43,20 @@ def located(item: Any, scenarios: Mapping[int, int]) -> tuple[int, Path]:
     return scenarios.get(id(item), -1), Path(".".join(reversed(names)), index)
 
 
+def by_family(paths: Sequence[Path], members: Iterable[int]) -> dict[tuple[str, int], list[int]]:
+    """By name and number of indices."""
+    groups: dict[tuple[str, int], list[int]] = {}
+    for member in members:
+        groups.setdefault((paths[member].family, len(paths[member].indices)), []).append(member)
+    return groups
+
+
 def families(
     paths: Sequence[Path], nodes: Ints, members: Ints, taken: Collection[str] = ()
 ) -> Iterator[Family]:
     """An index that the node settles, such as a stage's number, is left out of the labels."""
-    groups: dict[tuple[str, int], list[int]] = {}
-    for member in members.tolist():
-        groups.setdefault((paths[member].family, len(paths[member].indices)), []).append(member)
     names = set(taken)
-    for (name, length), own in groups.items():
+    for (name, length), own in by_family(paths, members.tolist()).items():
         homes = nodes[own].tolist()
         varying = [
             i

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.errors import ModelError
-from krevision.pyomo._families import Path
+from krevision.pyomo._families import Path, by_family
 from krevision.pyomo._linear import Linear
 from krevision.pyomo._scenarios import Scenarios
 from krevision.tree._scenario_tree import topology_of
@@ -56,12 +56,9 @@ def by_index(
             for each in found
         ]
         return Placement(node, np.arange(len(paths)))
-    groups: dict[tuple[str, int], list[int]] = {}
-    for j, path in enumerate(paths):
-        groups.setdefault((path.family, len(path.indices)), []).append(j)
     labelled = {label: nodes[0] for label, nodes in tree.nodes_by_label.items() if len(nodes) == 1}
     numbered: dict[Hashable, int] = {number: number for number in range(len(tree))}
-    for (_, length), own in groups.items():
+    for (_, length), own in by_family(paths, range(len(paths))).items():
         options = [
             [names[paths[j].indices[i]] for j in own]
             for i in range(length)

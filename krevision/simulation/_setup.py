@@ -20,6 +20,7 @@ from krevision.model._freezing import agreement_of, frozen_under
 from krevision.model._model import draft_of
 from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
 from krevision.policy._policy import plans_of
+from krevision.program._block import point_of
 from krevision.program._problem import Problem
 from krevision.simulation._outlook import World
 from krevision.simulation._position import Guide
@@ -101,7 +102,7 @@ def new_stepper(
     require_fit(solution, request.problem, budgets)
     goal, threshold = draft.objective, None
     if goal is not None and goal.cvar is not None:
-        x = np.concatenate([block.by_column(solution[name]) for name, block in draft.blocks.items()])
+        x = point_of(draft.blocks.values(), solution)
         sign, tree = -1 if goal.maximize else 1, world.tree
         totals = tree.path_sum(sign * goal.at_nodes(x))[tree.leaves]
         threshold = sign * quantile(totals, tree.probability[tree.leaves], goal.cvar)

@@ -20,6 +20,7 @@ from krevision.model._draft import Draft
 from krevision.model._freezing import frozen_under
 from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
+from krevision.program._block import point_of
 from krevision.simulation import _remainder
 from krevision.simulation._outlook import Outlook, World
 from krevision.simulation._position import Guide, Position, Stage
@@ -244,9 +245,7 @@ class _Moment:
     def _read(self, found: Solution) -> tuple[dict[str, Floats], float]:
         """The present values, and their cost without that of a revision."""
         values, goal = _numbers_of(found)[0], self._draft.objective
-        x = np.concatenate(
-            [np.zeros(0), *(block.by_column(values[name]) for name, block in self._draft.blocks.items())]
-        )
+        x = point_of(self._draft.blocks.values(), values)
         own = 0.0 if goal is None else float(goal.at_nodes(x)[self._stage])
         return {name: np.array(each[self._stage]) for name, each in values.items()}, own
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from enumeration import partitions, revision_sets
 from plants import HABITS, least, plant
 from random_models import RandomModel
@@ -87,9 +88,7 @@ def test_the_whole_team_agrees_with_a_formulation(habit, nothing_is_small):
         assert least(found) == pytest.approx(least(expected), rel=3e-6)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(12), 25, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 330))]
-)
+@pytest.mark.parametrize("seed", first_in_ci(13, [*range(12), 25, *range(30, 330)]))
 def test_the_whole_team_finds_the_enumerated_optimum(seed, nothing_is_small):
     case = RandomModel(seed)
     revisions = {group: case.random.choice([0, 1, 1, 1, 2, None]) for group in case.groups}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from enumeration import revision_sets, stage_sets, tracking_cost
 from oracles import METHODS, PLAN_METHODS, SOLVERS, fewest_revisions, lopsided_tree
 
@@ -9,9 +10,7 @@ import krevision as kr
 
 EVERY_METHOD = ["auto", *METHODS]
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
-seeded = pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 13))]
-)
+seeded = pytest.mark.parametrize("seed", first_in_ci(1, range(1, 13)))
 
 
 def agrees(solution, expected):
