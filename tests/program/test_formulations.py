@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from oracles import METHODS, PLAN_METHODS, SOLVERS, all_policies, fewest_revisions, lopsided_tree, shuffled
 
 import krevision as kr
@@ -57,10 +58,11 @@ def admits(tree, x, revisions, method, solver, **variable):
 @pytest.mark.parametrize("name", ["lopsided", "vector", "deep", "deep vector"])
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("method", METHODS)
-def test_every_formulation_admits_exactly_the_revisable_policies(method, solver, name):
+@pytest.mark.parametrize("is_brief", first_in_ci(1, [True, False]))
+def test_every_formulation_admits_exactly_the_revisable_policies(is_brief, method, solver, name):
     tree, policies, needs = case(name)
     # The rows are the same for all solvers, so those that are slow to start get a sample.
-    step = {"glpk": 1, "highs": 3}.get(solver, 11)
+    step = {"glpk": 1, "highs": 3}.get(solver, 11) if is_brief else {"glpk": 1, "highs": 1}.get(solver, 7)
     for x, need in list(zip(policies, needs, strict=True))[::step]:
         # Monotone in K, so the two budgets around the need decide all others.
         for revisions in {max(need - 1, 0), min(need, 3)}:

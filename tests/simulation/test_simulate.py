@@ -1,8 +1,9 @@
 """Policies on many paths: those of the tree, and others."""
 
 import itertools
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -68,9 +69,9 @@ def test_a_risk_averse_optimum_is_reproduced(seed, replan):
 
 @pytest.mark.parametrize("replan", [False, True, "mean"])
 def test_no_decision_depends_on_a_later_observation(replan):
-    runs = kr.simulate(stock, TREE, DEMAND, PATHS[:2], 1, replan)
+    runs = kr.simulate(stock, TREE, DEMAND, PATHS[:4], 1, replan)
     for stage in 1, 2, 3:
-        changed = np.hstack([PATHS[:2, :stage], PATHS[4:6, stage:]])
+        changed = np.hstack([PATHS[:4, :stage], PATHS[4:8, stage:]])
         other = kr.simulate(stock, TREE, DEMAND, changed, 1, replan)
         for name in "order", "held", "late":
             assert np.array_equal(runs[name][:, :stage], other[name][:, :stage])
@@ -135,22 +136,22 @@ def test_infeasible_paths_are_counted_and_shown(replan):
 
 def dask_cluster():
     distributed = pytest.importorskip("distributed")
-    return distributed.Client(n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1")
+    return distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "pool",
-    [ThreadPoolExecutor, dask_cluster],
-    ids=["threads", "dask"],
+    [ThreadPoolExecutor, lambda: ProcessPoolExecutor(1, get_context("spawn")), dask_cluster],
+    ids=["threads", "processes", "dask"],
 )
 def test_any_executor_gives_the_same(pool):
     with pool() as opened:
         executor = opened.get_executor() if hasattr(opened, "get_executor") else opened
         for replan in False, True:
-            alone = kr.simulate(stock, TREE, DEMAND, PATHS[:3], 1, replan)
+            alone = kr.simulate(stock, TREE, DEMAND, PATHS[:5], 1, replan)
             runs = kr.simulate(
-                stock, TREE, DEMAND, PATHS[:3], 1, replan, solution=alone.solution, executor=executor
+                stock, TREE, DEMAND, PATHS[:5], 1, replan, solution=alone.solution, executor=executor
             )
             assert np.array_equal(runs.totals, alone.totals)
 
