@@ -1,6 +1,6 @@
 """Under each commitment rule, the policy after 10 seconds against that after five minutes, on 1,093 nodes.
 
-    python benchmarks/rules.py                       about an hour
+    python benchmarks/rules.py                       about 45 minutes
     python benchmarks/rules.py --models orders --rules notice --long 60 --results FILE
 
 Each run is appended to a CSV file, from which the same command resumes.
@@ -81,7 +81,7 @@ def main() -> None:
         best, bound = float(long["objective"]), float(long["bound"])
         proof = f"{100 * (1 - bound / best):.2f} %"
         if long["status"] == "optimal":
-            proof = f"proved in {float(long['seconds']):.1f} s"
+            proof = f"proved in {float(long['seconds']):.3g} s"
         above = 100 * (float(short["objective"]) / best - 1)
         print(f"| `{name}` | `{rule}` | {best:,.2f} | {proof} | {above:.2f} % |")
 

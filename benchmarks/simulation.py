@@ -1,6 +1,6 @@
 """The time to fit a tree to 10,000 synthetic histories, and to simulate 1,000 paths of `orders`.
 
-python benchmarks/simulation.py      about two minutes
+python benchmarks/simulation.py      about a minute
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def fitting(folder: Path) -> None:
     np.savetxt(folder / "histories.csv", histories[..., 0], "%.6f", ",", header=header, comments="")
     sources = {
         "1 quantity": histories[..., 0],
-        "4": histories,
+        "4 quantities": histories,
         "1, from a CSV file": folder / "histories.csv",
     }
     print(f"| Method | Branching | {' | '.join(sources)} |\n|---|---|--:|--:|--:|")
@@ -49,17 +50,24 @@ def simulating() -> None:
     # Whole demands let paths that begin alike share those steps. With fractions none do.
     apart = paths + np.random.default_rng(0).uniform(0, 1, paths.shape) * (np.arange(tree.n_stages) > 0)
     warnings.filterwarnings("ignore", ".*same values as its sibling")  # whole demands often tie
-    print("\n| K | Whole demands | Fractional demands |\n|--:|--:|--:|")
+    in_build: list[float] = []
+
+    def build(tree: kr.ScenarioTree, demand: Any) -> kr.Model:
+        start = time.perf_counter()
+        model = ordering(tree, demand)
+        in_build.append(time.perf_counter() - start)
+        return model
+
+    print("\n| K | Whole demands | Fractional demands | Share of both in `build` |\n|--:|--:|--:|--:|")
     for revisions in 1, 2:
         solution = ordering(tree, demand).solve(revisions, time_limit=3, progress=False)
         run = partial(
-            kr.simulate, ordering, tree, demand, revisions=revisions, solution=solution, progress=False
+            kr.simulate, build, tree, demand, revisions=revisions, solution=solution, progress=False
         )
-        print(
-            f"| {revisions} | "
-            + " | ".join(f"{seconds(partial(run, each)):.1f} s" for each in (paths, apart))
-            + " |"
-        )
+        in_build.clear()
+        whole, fractional = (seconds(partial(run, each)) for each in (paths, apart))
+        share = 100 * sum(in_build) / (whole + fractional)
+        print(f"| {revisions} | {whole:.1f} s | {fractional:.1f} s | {share:.0f} % |")
 
 
 if __name__ == "__main__":
