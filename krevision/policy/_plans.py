@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, frozen
+from krevision._support.caching import cached_property
 from krevision.policy._decisions import comparable
 from krevision.policy._published import Published, Rules, entry_places, from_sources
 from krevision.policy._steadiest import NO_LIMIT, for_core, steadiest

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, as_count
+from krevision._support.caching import cached_property
 from krevision.model import Model
 from krevision.model._model import draft_of
 from krevision.policy._decisions import as_decisions

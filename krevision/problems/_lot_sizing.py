@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from krevision import _core
 from krevision._support.arguments import Floats, as_count
+from krevision._support.caching import cached_property
 from krevision.errors import ModelError
 from krevision.model import Model
 from krevision.model._data import matched_data

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.caching import cached_property
 from krevision.policy._decisions import TOLERANCE, comparable, revisions_needed
 from krevision.policy._plans import Plans
 from krevision.policy._published import Published, Rules

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.caching import cached_property
 from krevision._support.matrices import entry_rows, row_maxima, widened, with_entries
 from krevision.errors import TooLargeError
 

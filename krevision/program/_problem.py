@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.caching import cached_property
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import best_cvar_columns, cvar_column_nodes

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats
+from krevision._support.caching import cached_property
 from krevision.tree._topology import Topology
 
 

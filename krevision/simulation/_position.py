@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints
+from krevision._support.caching import cached_property
 from krevision.policy._plans import Plans
 from krevision.policy._policy import plans_of
 from krevision.solution import Solution

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from krevision._support.arguments import Floats
+from krevision._support.caching import cached_property
 from krevision.analysis._points import cost
 from krevision.engine import _requests, _solve
 from krevision.engine._settings import as_settings

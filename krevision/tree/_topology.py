@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, frozen
+from krevision._support.caching import cached_property
 from krevision._support.labels import Axis, aligned, indexes_of
 from krevision._support.text_tables import counted
 from krevision.errors import ArgumentTypeError, TreeError

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.caching import cached_property
 from krevision.program._milp import Milp, Rows
 
 # The length of each row, the columns and coefficients of all, and the lower bound of each.

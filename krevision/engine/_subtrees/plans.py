@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import threading
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
+from krevision._support.caching import cached_property
 from krevision._support.threads import side_by_side
 from krevision.engine._blocks import worth_splitting
 from krevision.engine._restricted import solve_restricted

@@ -8,10 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from krevision._support.caching import cached_property
 from krevision._support.threads import Worker
 from krevision.engine._restricted import solve_restricted
 from krevision.engine._search import Search
