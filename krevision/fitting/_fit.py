@@ -14,9 +14,11 @@ from krevision._support import text_tables
 from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_floats, frozen
 from krevision._support.cards import listed
 from krevision._support.labels import Axis, aligned
+from krevision._support.named_values import are_names, named
 from krevision._support.text_tables import counted, number
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, OptionError
+from krevision.fitting._diagnostics import root_warning, trend_warning
 from krevision.fitting._picture import draw_fit
 from krevision.io._histories import Histories, read_histories
 from krevision.tree import ScenarioTree
@@ -31,9 +33,9 @@ if TYPE_CHECKING:
 class TreeFit:
     """What `fit_tree` found. It unpacks as `tree, values`, and shows as a table of how well it fits.
 
-    `values` has a row for each node. `nodes` gives the node that stands for each history at each stage, and
-    `support` the number of histories on which each node rests. `scale` is the difference in each quantity
-    that counted as 1.
+    `values` has a row for each node, and carries the names of its quantities if the histories had any.
+    `nodes` gives the node that stands for each history at each stage, and `support` the number of histories
+    on which each node rests. `scale` is the difference in each quantity that counted as 1.
     """
 
     tree: ScenarioTree
@@ -71,9 +73,9 @@ class TreeFit:
         """The tree over the histories, for one quantity: by default the first."""
         names = list(map(str, self.histories.quantities))
         j = 0 if quantity is None else names.index(as_choice(str(quantity), "quantity", names))
-        histories, values = self._cube[..., j], self.values.reshape(len(self.tree), -1)[:, j]
+        histories, values = self._cube[..., j], self._by_node[:, j]
         title = f"{self.method.capitalize()} tree: {self.explained:.0%} of the variance"
-        labels = self.histories.stages, names[j], title
+        labels = self._stages, names[j], title
         return draw_fit(topology_of(self.tree), values, self.support < self._fewest, histories, labels, ax)
 
     def __repr__(self) -> str:
@@ -91,6 +93,17 @@ class TreeFit:
         )
 
     @property
+    def _stages(self) -> tuple[Hashable, ...]:
+        """Names, such as those of months, are kept. Numbers are the tree's own, which start at 0."""
+        given = self.histories.stages
+        is_numbered = all(str(each).lstrip("-").replace(".", "", 1).isdigit() for each in given)
+        return tuple(range(len(given))) if is_numbered else given
+
+    @property
+    def _by_node(self) -> Floats:
+        return np.asarray(self.values).reshape(len(self.tree), -1)
+
+    @property
     def _cube(self) -> Floats:
         return self.histories.values.reshape(*self.nodes.shape, -1)
 
@@ -101,15 +114,15 @@ class TreeFit:
     def _variances(self) -> tuple[Floats, Floats]:
         """By stage and quantity: of the histories, and of their distance from the tree."""
         cube, weights = self._cube, self._weights
-        centres = np.tensordot(weights, cube, 1), self.values.reshape(len(self.tree), -1)[self.nodes]
+        centres = np.tensordot(weights, cube, 1), self._by_node[self.nodes]
         variance, error = (np.tensordot(weights, (cube - centre) ** 2, 1) for centre in centres)
         return variance, error
 
     def _records(self) -> list[list[object]]:
         tree, cube, weights = self.tree, self._cube, self._weights
-        values, rows = self.values.reshape(len(tree), -1), []
+        values, rows = self._by_node, []
         mean, (variance, error) = np.tensordot(weights, cube, 1), self._variances()
-        for stage, name in enumerate(self.histories.stages):
+        for stage, name in enumerate(self._stages):
             nodes = np.flatnonzero(tree.stage == stage)
             chance, size = tree.probability[nodes], [len(nodes), int(self.support[nodes].min())]
             kept = np.sqrt(chance @ (values[nodes] - mean[stage]) ** 2)
@@ -129,15 +142,22 @@ class TreeFit:
         counts, fewest = np.bincount(self.tree.stage), np.full(self.tree.n_stages, len(self.histories))
         np.minimum.at(fewest, self.tree.stage, self.support)
         shares = [
-            f"{1 - lost / whole:.0%}" if whole > 1e-20 else ""
+            f"{max(1 - lost / whole, 0):.0%}" if whole > 1e-20 else ""
             for lost, whole in zip(error, variance, strict=True)
         ]
-        rows = zip(self.histories.stages, counts, fewest, shares, strict=True)
-        return ["stage", "nodes", "fewest histories", "variance kept"], [list(map(str, row)) for row in rows]
+        columns: dict[str, Iterable[object]] = {"stage": self._stages}
+        if list(map(str, self._stages)) != list(map(str, self.histories.stages)):
+            columns["in the data"] = self.histories.stages
+        columns |= {"nodes": counts, "fewest histories": fewest, "variance kept": shares}
+        return list(columns), [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
+
+    def _warnings(self) -> list[str]:
+        found = (diagnose(self.histories, self._weights) for diagnose in (trend_warning, root_warning))
+        return [each for each in (_thin(self), *found) if each]
 
     def _notes(self) -> list[str]:
-        dropped, thin = self.histories.dropped, _thin(self)
-        return [thin] * bool(thin) + [f"Dropped for a missing value: {listed(dropped)}."] * bool(dropped)
+        dropped = self.histories.dropped
+        return self._warnings() + [f"Dropped for a missing value: {listed(dropped)}."] * bool(dropped)
 
 
 def fit_tree(
@@ -155,7 +175,8 @@ def fit_tree(
     `histories` is (paths, stages) or (paths, stages, quantities) from the root's stage on, or anything else
     that `io.read_histories` takes. `branching` has the most branches for each stage after the root's.
     `method` is "nested", "markov" or "independent". Distances count each quantity in its `scale`, by default
-    its standard deviation. A warning names the nodes that rest on fewer histories than `fewest`.
+    its standard deviation. Warnings name the nodes that rest on fewer histories than `fewest`, a trend from
+    one history to the next, and first values that differ too much for one root.
     """
     fit_with = METHODS[as_choice(method, "method", METHODS)]
     random, fewest = np.random.default_rng(as_count(seed, "seed")), as_count(fewest, "fewest")
@@ -166,13 +187,14 @@ def fit_tree(
     rows = cube.reshape(count * stages, -1), np.repeat(weights, stages), np.tile(np.arange(stages), count)
     units = usual_spread(*rows) if scale is None else as_scale(scale, found.quantities)
     fitted = fit_with(Sample(cube, weights, units, random), _as_branching(branching, stages))
-    values = fitted.values if found.values.ndim == 3 else fitted.values[:, 0]
+    names = found.quantities if are_names(found.quantities) else ()
+    values = named(fitted.values, names) if found.values.ndim == 3 else fitted.values[:, 0]
     tree = ScenarioTree(fitted.parent, fitted.chance)
     fit = TreeFit(
         tree, values, method, found, frozen(fitted.nodes), frozen(fitted.support), frozen(units), fewest
     )
-    if doubt := _thin(fit):
-        warn(doubt)
+    for message in fit._warnings():
+        warn(message)
     return fit
 
 
@@ -214,9 +236,10 @@ def _thin(fit: TreeFit) -> str:
     if not len(thin := fit.thin_nodes):
         return ""
     node = int(thin[0])
+    stage = fit._stages[fit.tree.stage[node]]
     return (
         f"{len(thin):,} of {counted(len(fit.tree), 'node')} rest on too few histories. The first is node "
-        f"{node} at stage {fit.tree.stage[node]}, with {number(fit.support[node])}. A model takes their "
+        f"{node} at stage {stage}, with {number(fit.support[node])}. A model takes their "
         "chance patterns for knowledge. Branch less, or later, or use method='markov' or 'independent'."
     )
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cmp_to_key
 
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints
+from krevision._support.caching import cached_property
 from krevision.tree import _shapes
 
 # Random starts are worth their time only for a large group.
@@ -34,8 +36,20 @@ class Sample:
     scale: Floats  # by quantity, the difference that counts as 1
     random: np.random.Generator
 
+    @cached_property
+    def _points(self) -> Floats:
+        """The quantities are sorted by their own numbers, so the order in which they came changes nothing."""
+        points = self.values / self.scale
+        columns = np.moveaxis(points, 2, 0).reshape(len(self.scale), -1)
+
+        def compare(i: int, j: int) -> int:
+            first = (columns[i] != columns[j]).argmax()
+            return int(np.sign(columns[i, first] - columns[j, first]))
+
+        return np.ascontiguousarray(points[..., sorted(range(len(columns)), key=cmp_to_key(compare))])
+
     def clusters(self, stage: int, count: int, members: Ints | slice = slice(None)) -> Ints:
-        points = self.values[members, stage] / self.scale
+        points = self._points[members, stage]
         is_large = len(points) >= max(_LEAST_FOR_STARTS, _SHARE_FOR_STARTS * len(self.values))
         return _clusters(points, count, self.random if is_large else None)
 
@@ -49,7 +63,9 @@ def usual_spread(values: Floats, weights: Floats, stage: Ints) -> Floats:
     mass = np.bincount(stage, weights)
     sums = np.column_stack([np.bincount(stage, weights * each) for each in values.T])
     means = sums / np.where(mass > 0, mass, 1)[:, None]
-    spread = np.sqrt(weights @ (values - means[stage]) ** 2 / weights.sum())
+    # One quantity at a time, since a matrix product rounds each column in its own way.
+    squares = [(weights * each**2).sum() for each in (values - means[stage]).T]
+    spread = np.sqrt(np.array(squares) / weights.sum())
     return np.where(spread > 1e-12 * abs(values).max(axis=0), spread, 1.0)
 
 

@@ -1,6 +1,9 @@
 """Trees from histories."""
 
+import copy
 import io
+import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -168,3 +171,42 @@ def test_brazils_four_files_are_fitted_without_1983():
     files = [real_data("hydro") / f"hist_{region}.csv" for region in range(4)]
     fit = kr.fit_tree(files, [2, 2] + [1] * 9, drop_missing=True)
     assert fit.histories.dropped == ("1983",) and fit.values.shape == (len(fit.tree), 4)
+
+
+@each_method
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_the_quantities_does_not_change_the_tree(method, seed):
+    histories = np.dstack([walks(3 * seed + j, 70, 4) * 7.3**j for j in range(3)])
+    first = kr.fit_tree(histories, [3, 2, 2], method, fewest=0)
+    for order in itertools.permutations(range(3)):
+        other = kr.fit_tree({j + 1: histories[..., j] for j in order}, [3, 2, 2], method, fewest=0)
+        assert np.array_equal(other.nodes, first.nodes)
+        assert np.array_equal(other.values, first.values[:, order])
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"), [([1, 2, 3], [0, 1, 2]), ([2030, 2031, 2032], [0, 1, 2]), (MONTHS[:3], MONTHS[:3])]
+)
+def test_the_report_calls_each_stage_by_one_name(given, shown):
+    values = np.array([[0, 0, 1]] * 4 + [[0, 0, 9]] * 2 + [[0, 0, 1]] * 4, dtype=float)
+    histories = kr.io.Histories(values, tuple(range(10)), tuple(given), ("value",))
+    with pytest.warns(UserWarning, match=f"at stage {shown[2]}, with 2"):
+        fit = kr.fit_tree(histories, [1, 2])
+    assert fit.to_dataframe()["stage"].tolist() == shown
+    assert [line.split()[0] for line in repr(fit).splitlines()[2:5]] == list(map(str, shown))
+    assert [each.get_text() for each in fit.plot().get_xticklabels()] == list(map(str, shown))
+
+
+def test_values_keep_the_right_names_or_none():
+    _, values = kr.fit_tree({"load": walks(0, 40, 3), "price": walks(1, 40, 3)}, [1, 1])
+    same = [values * 2, 1 + values, values.round(1), values.clip(0, 5), values.astype("f4"), values[1:]]
+    same += [values.copy(), copy.deepcopy(values), pickle.loads(pickle.dumps(values)), values[[2, 0]]]
+    assert all(each.quantities == ("load", "price") for each in same)
+    assert values[:, ::-1].quantities == ("price", "load") and values[:, [1]].quantities == ("price",)
+    assert np.array_equal(values["price"], values[:, 1]) and type(values[:, 1]) is np.ndarray
+    mixed = [values.T, values @ np.ones((2, 2)), values + values[:, ::-1], np.roll(values, 1, axis=1)]
+    mixed += [values.cumsum(axis=1), values.reshape(2, 3), values.take([1, 0], axis=1), values.mean(axis=0)]
+    assert not any(getattr(each, "quantities", ()) for each in mixed)
+    assert isinstance(values.sum(), float) and isinstance(values.max(), float)
+    with pytest.raises(KeyError, match="no quantity named 'cost'"):
+        values["cost"]
