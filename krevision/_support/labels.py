@@ -70,6 +70,43 @@ class _Match(NamedTuple):
     problem: str = ""
 
 
+def as_pandas(data: Any) -> Any:
+    """A table or a column of polars, Arrow, Dask and the like, with its names. Anything else as it is."""
+    package = type(data).__module__.partition(".")[0]
+    if package in ("builtins", "numpy", "pandas", "xarray"):
+        return data
+    polars = sys.modules.get("polars")
+    if polars and isinstance(data, polars.LazyFrame):
+        data = data.collect()
+    if polars and isinstance(data, polars.Series | polars.DataFrame):
+        import pandas
+
+        # The to_pandas of polars needs pyarrow, and NumPy has no time zones.
+        def column(series: Any) -> Any:
+            is_plain = series.dtype.is_integer() or series.dtype.is_float()
+            return pandas.Series(
+                series.to_numpy() if is_plain else series.to_list(), name=series.name or None
+            )
+
+        if isinstance(data, polars.Series):
+            return column(data)
+        return pandas.DataFrame({series.name: column(series) for series in data.get_columns()})
+    if isinstance(data, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        return data
+    if package == "dask" and hasattr(type(data), "index"):
+        return data.compute()
+    for method in ("to_pandas", "_to_pandas", "toPandas"):
+        if hasattr(type(data), method):
+            return getattr(data, method)()
+    if any(hasattr(type(data), mark) for mark in ("__dataframe__", "__arrow_c_stream__")) and hasattr(
+        data, "columns"
+    ):
+        raise ArgumentTypeError(
+            f"a {type(data).__name__} of {package} would be read without its names. Convert it to pandas."
+        )
+    return data
+
+
 def indexes_of(data: Any) -> list[Index] | None:
     """One for each dimension, or None for data that carries no labels."""
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
