@@ -1,9 +1,9 @@
 """K-revision multistage stochastic programming: plans that change at most K times in any scenario."""
 
 import importlib as _importlib
-import sys as _sys
 import typing as _typing
 
+from krevision import _migrations as _migrations
 from krevision import errors, io, problems, solvers
 from krevision.analysis._comparison import RuleComparison, compare_rule
 from krevision.analysis._frontier import frontier
@@ -74,9 +74,6 @@ __all__ = [
     "solvers",
     "value_of_information",
 ]
-
-# Pickles name the module of a class, and this is where those of 0.1.0 look for a frontier's.
-_sys.modules[f"{__name__}._frontier"] = _sys.modules[Frontier.__module__]
 
 # Imported on first use, and left out of __all__ so that `import *` needs no extra.
 _LAZY_MODULES = ("plots", "pyomo", "study")

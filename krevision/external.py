@@ -53,7 +53,11 @@ class RevisionRows:
 
     def policy(self, values: ArrayLike, *, names: Iterable[str] | None = None) -> Policy:
         """The decisions and plans in a value for each column. Raises a SolverError if they break a rule."""
-        assert self._source
+        if self._source is None:
+            raise ModelError(
+                "these rows do not know their tree, as the first release's did not. Call revision_rows "
+                "again, or give the decisions to kr.Policy."
+            )
         problem, budget = self._source
         z, (group,) = as_floats(values, "values", ModelError), problem.groups
         if z.shape != self.lower.shape:
