@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
 def measure(run: Run, hydro: Path | None) -> Row:
     if run.method == GENERAL:
-        _dynamic.attempt = lambda *_: False
+        _dynamic.attempt = lambda *_, **__: _dynamic.Attempt(False, 0, "it was ruled out")
     if hydro and run.model == "brazil":
         system = read_brazil(hydro)
         model = system.build(*system.every_year(3, system.published_first_inflows))

@@ -104,9 +104,9 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
     kr_model *model = &self->model;
     int revisions = 0, is_rough = 0, wants_point = 0;
     double value = NAN;
-    kr_allowance time = {0};
-    if (!PyArg_ParseTuple(arguments, "ippddO&", &revisions, &is_rough, &wants_point, &time.seconds,
-                          &time.pace, kr_as_stop, &time.stop))
+    kr_allowance allowance = {0};
+    if (!PyArg_ParseTuple(arguments, "ippdddO&", &revisions, &is_rough, &wants_point, &allowance.work,
+                          &allowance.pace, &allowance.seconds, kr_as_stop, &allowance.stop))
         return NULL;
     kr_call call = {0};
     PyObject *point = NULL;
@@ -118,10 +118,10 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
                           wants_point ? model->source.first_column[model->source.tree->n] : 0, &point);
     kr_question question = {revisions, is_rough, wants_point ? x : NULL};
     model->prefixes = 0;
-    KR_RUN(&call, as_error(kr_search_plans(model, question, time, &value)));
+    KR_RUN(&call, as_error(kr_search_plans(model, question, allowance, &value)));
     self->is_busy = false;
-    return KR_RETURN(&call, "iidOL", (int)model->work.halt, (int)model->work.culprit, value, point,
-                     (long long)model->prefixes);
+    return KR_RETURN(&call, "iidOLL", (int)model->work.halt, (int)model->work.culprit, value, point,
+                     (long long)model->prefixes, (long long)model->work.spent);
 }
 
 static PyMethodDef search_methods[] = {

@@ -40,7 +40,7 @@ typedef struct {
 
 static pen begin(kr_work *work, size_t room, double slope, double intercept)
 {
-    kr_spend(work, 30 + 4 * (int64_t)room);
+    kr_spend(work, KR_WORK_PER_CURVE + KR_WORK_PER_KNOT * (int64_t)room);
     kr_knot *knots = KR_SCRATCH(work, kr_knot, room);
     *knots = (kr_knot){-INFINITY, INFINITY, intercept < INFINITY ? slope : 0, intercept};
     return (pen){knots, knots};

@@ -266,7 +266,8 @@ static void describe(kr_model *model, kr_node v)
     for (int32_t i = 0; i < p.n; i++)
         if (kind->inputs[i].is_check)
             widen_check(&kind->inputs[i], p.parts[i].rows, is_new);
-    kr_spend(work, 1000 + 100 * (int64_t)(roles.width + roles.lines->n_rows));
+    kr_spend(work,
+             KR_WORK_PER_NODE_READ + KR_WORK_PER_LINE_READ * (int64_t)(roles.width + roles.lines->n_rows));
 }
 
 /* Under terms, no budget is as good as a free plan at every node. */

@@ -85,6 +85,7 @@ kr_curve kr_revising_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t st
 static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, outcome *results)
 {
     kr_work *work = &q->model->work;
+    kr_spend(work, KR_WORK_PER_KEEPER * (int64_t)n);
     for (int32_t i = 0; i < n; i++)
         results[i] = (outcome){.total = nodes[i].paid};
     for (int32_t i = n - 1; i > 0; i--) {
@@ -235,9 +236,9 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         q.best = k ? later(model, k - 1, unit, state) : kr_nowhere;
         keeper *nodes = KR_SCRATCH(work, keeper, unit->n_children + 1);
         nodes[0] = top_keeper(work, model->levels->leaving[unit - model->units]);
-        double deadline = kr_keep_pace(model, unit);
+        double limit = kr_keep_pace(model, unit);
         descend(&q, nodes, add_children(&q, nodes, 1, 0, unit, state));
-        work->deadline = deadline;
+        work->subtree_limit = limit;
     }
     kr_curve value = remember(work, unit, state, 2 * k, q.best);
     work->scratch = mark;

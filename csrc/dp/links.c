@@ -150,7 +150,7 @@ static void gather_rows(kr_model *model, kr_node v, const prefix *list, prefix *
         }
         kr_line line = localise(model, v, &rows[i], row_scale(source, v, &rows[i]), requests);
         lines->rows[lines->n_rows++] = (kr_line){line.terms, line.n, rows[i].row, bounds.lower, bounds.upper};
-        kr_spend(&model->work, 100 + 10 * (int64_t)rows[i].n);
+        kr_spend(&model->work, KR_WORK_PER_LINE_READ + KR_WORK_PER_ENTRY_READ * (int64_t)rows[i].n);
     }
 }
 

@@ -14,9 +14,6 @@
 #include "core/terms.h"
 #include "dp/simplex.h"
 
-/* The searches recurse once for each stage, with under 1 KiB of stack. */
-enum { KR_MOST_STAGES = 400, KR_MOST_OPTIONS = 1 << 20, KR_MOST_LINKS = 64 };
-
 /* The caller's arrays. Columns are sorted by node, and each row's entries by column. No row is empty. */
 typedef struct {
     const kr_tree *tree;

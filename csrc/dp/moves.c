@@ -3,7 +3,6 @@
 
 /* Where a column with no bound starts. */
 static const double BOUNDLESS = 1e30;
-enum { MOST_PASSES = 50, FEW_LOADS = 48 };
 
 typedef enum { MET, MOVED, STUCK, IMPOSSIBLE } row_state;
 
@@ -79,7 +78,7 @@ static bool keep_at_best(kr_work *work, const kr_kind *kind, double *values)
             moved |= state == MOVED;
             stuck |= state == STUCK;
         }
-        if (moved ? pass == MOST_PASSES : stuck)
+        if (moved ? pass == KR_MOST_PASSES : stuck)
             kr_give_up(work, KR_NO_LEAST_VALUE,
                        kind->first_column + kind->settled[kind->n_settled - 1].index);
         if (!moved)
@@ -178,13 +177,15 @@ const kr_moves *kr_moves_from(kr_model *model, kr_kind *kind, int32_t state)
     double *values = KR_ZEROS(work, double, kind->n_columns + KR_GAUGES + kind->n_given);
     int32_t *allowed = KR_SCRATCH(work, int32_t, kind->n_options), count = 0;
     for (int32_t option = 0; option < kind->n_options; option++) {
-        kr_spend(work, 100 + 20 * (int64_t)(kind->n_rules + kind->n_parts));
+        kr_spend(work,
+                 KR_WORK_PER_OPTION + KR_WORK_PER_OPTION_ROW * (int64_t)(kind->n_rules + kind->n_parts));
         if (settle(model, kind, state, option, values))
             allowed[count++] = option;
     }
     kr_moves *moves = new_moves(work, &work->kept, kind, count);
     for (int32_t i = 0; i < count; i++) {
-        kr_spend(work, 100 + 50 * (int64_t)(kind->n_rules + kind->n_parts));
+        kr_spend(work,
+                 KR_WORK_PER_OPTION + KR_WORK_PER_OPTION_LOAD * (int64_t)(kind->n_rules + kind->n_parts));
         settle(model, kind, state, allowed[i], values);
         add_move(model, kind, moves, allowed[i], values);
     }
@@ -218,7 +219,7 @@ bool kr_is_partial(const kr_model *model, int32_t load)
 
 static bool is_tiny(const kr_part *part)
 {
-    return !part->has_integers && (part->simplex->m + 1) * part->simplex->n <= 64;
+    return !part->has_integers && (part->simplex->m + 1) * part->simplex->n <= KR_TINY_ENTRIES;
 }
 
 /* A `rare` load belongs to one state, so it seldom comes again, and a tiny part is quicker solved than
@@ -234,7 +235,7 @@ static inline double part_cost(kr_model *model, kr_unit *unit, int32_t part, int
 
 static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t load, bool rare)
 {
-    kr_spend(&model->work, 50);
+    kr_spend(&model->work, KR_WORK_PER_OPTION_LOAD);
     double cost = unit->parts ? kr_solve_part(model, &unit->parts[part], load, 0, NULL) : 0;
     if (unit->parts && cost == -INFINITY) {
         if (!kr_is_partial(model, load))
@@ -243,7 +244,7 @@ static double find_cost(kr_model *model, kr_unit *unit, int32_t part, int32_t lo
     }
     for (int32_t i = 0; i < unit->n_members; i++)
         cost += part_cost(model, unit->members[i], part, load, rare);
-    if (!rare || !unit->parts || unit->known[part].count < FEW_LOADS || !is_tiny(&unit->parts[part]))
+    if (!rare || !unit->parts || unit->known[part].count < KR_FEW_LOADS || !is_tiny(&unit->parts[part]))
         kr_put(&model->work, &unit->known[part], load, 0, (kr_value){cost});
     return cost;
 }
@@ -253,7 +254,8 @@ void kr_price(kr_model *model, kr_unit *unit, const kr_moves *moves, int32_t fir
               double *restrict costs)
 {
     const kr_kind *kind = unit->kind;
-    kr_spend(&model->work, 20 + (int64_t)count * (kind->n_settled + 3 * kind->n_parts));
+    kr_spend(&model->work, KR_WORK_PER_PRICING +
+                               (int64_t)count * (kind->n_settled + KR_WORK_PER_PRICED_PART * kind->n_parts));
     for (int32_t i = 0; i < count; i++)
         costs[i] = 0;
     for (int32_t j = 0; j < kind->n_settled; j++) {
@@ -291,5 +293,5 @@ void kr_write_move(kr_model *model, kr_node v, int32_t state, int32_t move, cons
             kr_solve_part(model, &unit->parts[part], moves->loads[part][move],
                           gauges && part < KR_GAUGES ? gauges[part] : 0, x);
     model->work.scratch = mark;
-    kr_spend(&model->work, 500);
+    kr_spend(&model->work, KR_WORK_PER_NODE_WRITTEN);
 }

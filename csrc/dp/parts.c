@@ -1,7 +1,6 @@
 /* The least cost of one part of a node under a load: a tiny linear or mixed-integer program. */
 #include "dp/model.h"
 
-enum { MOST_ENTRIES = 50000, MOST_BRANCHES = 2000, DEEPEST_BRANCH = 100 };
 /* Costs, or coefficients, that differ by more than this are left to a solver. */
 static const double WIDEST_RANGE = 1e8;
 
@@ -40,7 +39,7 @@ void kr_prepare_part(kr_model *model, kr_part *part, int32_t number)
     part->culprit = n ? part->columns[0] : -1;
     for (int32_t r = 0; r < part->n_rows; r++)
         m += !is_bound(part, &part->rows[r], columns_in(part, &part->rows[r]));
-    if ((int64_t)(m + 1) * n > MOST_ENTRIES)
+    if ((int64_t)(m + 1) * n > KR_MOST_ENTRIES)
         kr_give_up(work, KR_PART_TOO_LARGE, part->culprit);
     double *matrix = KR_ZEROS(work, double, (m + 1) * n), *cost = matrix + (ptrdiff_t)m * n;
     for (int32_t r = 0, i = 0; r < part->n_rows; r++) {
@@ -62,8 +61,8 @@ void kr_prepare_part(kr_model *model, kr_part *part, int32_t number)
         cost[j] /= part->weight;
     int32_t which = kr_number(work, &model->matrices, matrix, (m + 1) * n);
     part->matrix = model->matrices.vectors[which].values;
-    int32_t shape =
-        n > m ? m * (MOST_ENTRIES + 1) + n : (n + 256) * (MOST_ENTRIES + 1) + m; /* the lesser is under 256 */
+    int32_t shape = n > m ? m * (KR_MOST_ENTRIES + 1) + n
+                          : (n + 256) * (KR_MOST_ENTRIES + 1) + m; /* the lesser is under 256 */
     const kr_value *known = kr_get(&model->simplices, shape, number);
     part->simplex = known ? known->pointer : kr_new_simplex(work, m, n);
     if (!known)
@@ -145,13 +144,12 @@ static int32_t most_fractional(const branching *b)
     return found;
 }
 
-static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to DEEPEST_BRANCH
+static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to KR_DEEPEST_BRANCH
 {
     const kr_part *part = b->part;
     kr_simplex *lp = part->simplex;
     kr_lp_outcome outcome = kr_minimise(lp);
-    b->model->work.effort += 50 + 3 * (int64_t)lp->m * lp->n;
-    if (outcome == KR_LP_FAILED || depth > DEEPEST_BRANCH || ++b->branches > MOST_BRANCHES)
+    if (outcome == KR_LP_FAILED || depth > KR_DEEPEST_BRANCH || ++b->branches > KR_MOST_BRANCHES)
         kr_give_up(&b->model->work, KR_PART_TOO_HARD, part->culprit);
     if (outcome == KR_LP_UNBOUNDED)
         b->best = -INFINITY;

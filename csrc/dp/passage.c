@@ -1,14 +1,11 @@
 #include "dp/passage.h"
 
-/* Integer columns with few values are tried one by one. The others count as continuous, which gives a bound.
- */
-enum { MOST_VALUES = 16, MOST_COMBINATIONS = 256, MOST_SEGMENTS = 500 };
-
 typedef struct {
     int32_t column, count;
     double lower;
 } choice;
 
+/* Integer columns with few values are enumerated. The others are relaxed, which gives a bound. */
 static int32_t list_choices(const kr_model *model, const kr_part *part, choice *choices,
                             int32_t *combinations)
 {
@@ -17,8 +14,8 @@ static int32_t list_choices(const kr_model *model, const kr_part *part, choice *
     *combinations = 1;
     for (int32_t j = 0; j < part->n_columns - 1; j++) {
         double count = lp->upper[j] - lp->lower[j] + 1;
-        if (model->source.integer[part->columns[j]] && count <= MOST_VALUES &&
-            count * *combinations <= MOST_COMBINATIONS) {
+        if (model->source.integer[part->columns[j]] && count <= KR_MOST_VALUES &&
+            count * *combinations <= KR_MOST_COMBINATIONS) {
             choices[n++] = (choice){j, (int32_t)count, lp->lower[j]};
             *combinations *= (int32_t)count;
         }
@@ -32,7 +29,7 @@ static kr_curve trace_gauge(kr_model *model, const kr_part *part, int32_t load, 
     if (!kr_bound_part(model, part, model->loads.vectors[load].values))
         return kr_nowhere;
     kr_simplex *lp = part->simplex;
-    kr_segment *segments = KR_SCRATCH(work, kr_segment, MOST_SEGMENTS);
+    kr_segment *segments = KR_SCRATCH(work, kr_segment, KR_MOST_SEGMENTS);
     choice *choices = KR_SCRATCH(work, choice, part->n_columns);
     int32_t combinations = 1, n = list_choices(model, part, choices, &combinations);
     kr_curve curve = kr_nowhere;
@@ -40,7 +37,7 @@ static kr_curve trace_gauge(kr_model *model, const kr_part *part, int32_t load, 
         for (int32_t i = 0, rest = combination; i < n; rest /= choices[i++].count)
             lp->lower[choices[i].column] = lp->upper[choices[i].column] =
                 choices[i].lower + rest % choices[i].count;
-        int32_t count = MOST_SEGMENTS;
+        int32_t count = KR_MOST_SEGMENTS;
         kr_lp_outcome outcome = kr_sweep(lp, segments, &count);
         if (outcome == KR_LP_UNBOUNDED && partial)
             return kr_zero;

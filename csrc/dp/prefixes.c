@@ -53,6 +53,7 @@ static int32_t bound_options(quest *q, const keeper *nodes, int32_t n, int32_t n
     int32_t depth = 0, count = 0;
     for (int32_t i = 0; i < n; i++)
         depth = kr_max(depth, nodes[i].depth);
+    kr_spend(work, (int64_t)n * n_options);
     double *sums = KR_ZEROS(work, double, (size_t)(depth + 1) * (size_t)n_options);
     for (int32_t i = n - 1; i >= 0; i--) {
         double *restrict sum = sums + (size_t)nodes[i].depth * (size_t)n_options, *restrict below =
@@ -103,6 +104,7 @@ static void try_option(quest *q, const keeper *node, int32_t option, kr_rigour h
 
 static double fold(quest *q, const keeper *nodes, int32_t n, int32_t option, kr_rigour how, outcome *results)
 {
+    kr_spend(&q->model->work, KR_WORK_PER_KEEPER * (int64_t)n);
     for (int32_t i = 0; i < n; i++)
         results[i] = (outcome){.total = nodes[i].paid};
     for (int32_t i = n - 1; i > 0; i--) {
@@ -173,7 +175,7 @@ static double weigh_excess(quest *q, const keeper *nodes, int32_t n, int32_t opt
     if (option == leader || q->keeps_given ||
         !compare_with(q, nodes, n, rival_of(nodes[n - 1].unit->kind, option, leader), results))
         return 0;
-    for (int trial = 1; trial <= 64 && results[0].total + most < q->best; trial *= 2) {
+    for (int trial = 1; trial <= KR_LARGEST_MULTIPLIER && results[0].total + most < q->best; trial *= 2) {
         double shift = penalise(nodes, n, trial, results);
         if (!(shift > most))
             break;
@@ -316,7 +318,7 @@ double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t stat
     kr_children_of(model, k, unit, &count);
     keeper *nodes = KR_SCRATCH(&model->work, keeper, count + 1);
     nodes[0] = (keeper){.revising = INFINITY};
-    double deadline = kr_keep_pace(model, unit);
+    double limit = kr_keep_pace(model, unit);
     count = add_children(&q, nodes, 1, 0, unit, state);
     const kr_value *known = is_rough ? NULL : kr_get(&unit->values, state, 2 * k);
     if (known) { /* only the plan is missing */
@@ -328,7 +330,7 @@ double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t stat
     }
     if (!q.has_plan)
         descend(&q, nodes, count);
-    model->work.deadline = deadline;
+    model->work.subtree_limit = limit;
     model->work.scratch = mark;
     return q.best;
 }

@@ -1,9 +1,5 @@
 #include "dp/search.h"
 
-static const double LEAST_SECONDS = 0.5;
-/* With a stock, bounds are weak for plans that are never revised, and more than these are seldom searched. */
-static const double MOST_PLANS = 2e6;
-
 static void read_model(kr_model *model)
 {
     kr_work *work = &model->work;
@@ -17,7 +13,7 @@ static void read_model(kr_model *model)
     for (kr_node v = 0; v < model->source.tree->n && !model->has_stock; v++) {
         kr_assign_roles(model, v);
         work->scratch = model->bottom;
-        kr_spend(work, 1000);
+        kr_spend(work, KR_WORK_PER_NODE_READ);
     }
     kr_describe_nodes(model);
     model->is_read = true;
@@ -26,14 +22,15 @@ static void read_model(kr_model *model)
 double kr_keep_pace(kr_model *model, const kr_unit *unit)
 {
     const kr_tree *tree = model->source.tree;
-    double before = model->work.deadline;
+    double before = model->work.subtree_limit;
     if (unit->parts && model->work.pace < INFINITY) {
         kr_node v = (kr_node)(unit - model->units);
         double plans = 1;
-        for (int32_t i = 1; model->has_stock && i <= tree->height[v] && plans <= MOST_PLANS; i++)
+        for (int32_t i = 1; model->has_stock && i <= tree->height[v] && plans <= KR_MOST_PLANS; i++)
             plans *= unit[i].kind->n_options;
-        double share = plans > MOST_PLANS ? 0 : (double)tree->size[v] / tree->n;
-        model->work.deadline = kr_lesser(before, kr_now() + LEAST_SECONDS + share * model->work.pace);
+        double share = plans > KR_MOST_PLANS ? 0 : (double)tree->size[v] / tree->n;
+        model->work.subtree_limit =
+            kr_lesser(before, (double)model->work.spent + KR_GRACE_WORK + share * model->work.pace);
     }
     return before;
 }
@@ -62,21 +59,24 @@ bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option)
     return true;
 }
 
-kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance time, double *value)
+kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance allowance, double *value)
 {
     kr_work *work = &model->work;
-    if (work->halt > KR_OUT_OF_TIME)
+    work->spent = 0;
+    if (work->halt > KR_SUBTREE_TOO_SLOW)
         return work->halt;
     if (!model->is_read) {
         kr_release(&work->arena);
         *model = (kr_model){.work.most_bytes = work->most_bytes, .source = model->source};
     }
-    work->stop = time.stop;
-    work->pace = time.pace;
-    work->deadline = kr_now() + time.seconds;
+    work->stop = allowance.stop;
+    work->most_spent = allowance.work;
+    work->subtree_limit = INFINITY;
+    work->pace = allowance.pace;
+    work->deadline = kr_now() + allowance.seconds;
     work->halt = KR_FINISHED;
     if (!setjmp(work->exit)) {
-        kr_read_clock(work);
+        kr_poll(work);
         if (!model->is_read)
             read_model(model);
         *value = (model->has_stock ? kr_search_levels : kr_search_states)(model, question);

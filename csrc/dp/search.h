@@ -5,8 +5,9 @@
 #include "dp/model.h"
 
 typedef struct {
+    double work;
+    double pace; /* the work for the whole tree, of which no subtree may use more than its share */
     double seconds;
-    double pace; /* the seconds for the whole tree, of which no subtree may use more than its share */
     kr_stop stop;
 } kr_allowance;
 
@@ -21,9 +22,9 @@ typedef struct {
 /* The least cost with this many revisions, which is infinite if there is no policy. A stock's
  * integer columns count as continuous if they have many values.
  * A model starts from {0} with `source` and `work.most_bytes` set; release `work.arena` in the end. */
-kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance time, double *value);
+kr_halt kr_search_plans(kr_model *model, kr_question question, kr_allowance allowance, double *value);
 
-/* Bring the deadline forward to a subtree's share of the pace, and return the old one. Small subtrees are
+/* Lower `subtree_limit` to this subtree's share of the pace, and return the old one. Small subtrees are
  * searched first, so a search that could never end gives up early. */
 double kr_keep_pace(kr_model *model, const kr_unit *unit);
 

@@ -5,12 +5,12 @@
 /* Stands in for a missing bound that a reduced cost asks for. No answer may rest on it. */
 static const double FAR = 1e11;
 static const double CANCELLED = 1e-11, TIED = 1e-12, DRIFT = 1e-10;
-enum { PIVOTS_BETWEEN_RESTARTS = 2000, NONE = -1 };
+enum { NONE = -1 };
 
 kr_simplex *kr_new_simplex(kr_work *work, int32_t m, int32_t n)
 {
     kr_simplex *lp = KR_KEEP(work, kr_simplex, 1);
-    *lp = (kr_simplex){.m = m, .n = n};
+    *lp = (kr_simplex){.work = work, .m = m, .n = n};
     lp->lower = KR_KEEP(work, double, m + n);
     lp->upper = KR_KEEP(work, double, m + n);
     lp->x = KR_KEEP(work, double, m + n);
@@ -35,7 +35,7 @@ static void restart(kr_simplex *lp)
 
 void kr_load(kr_simplex *lp, const double *matrix)
 {
-    if (lp->matrix != matrix || lp->pivots > PIVOTS_BETWEEN_RESTARTS) {
+    if (lp->matrix != matrix || lp->pivots > KR_PIVOTS_BETWEEN_RESTARTS) {
         lp->matrix = matrix;
         restart(lp);
     }
@@ -166,6 +166,8 @@ static kr_lp_outcome iterate(kr_simplex *lp, int32_t *row)
     for (int32_t step = 0; step < 20 * patience(lp); step++) {
         bool careful = step > patience(lp);
         double size = position(lp);
+        /* Only counted: kr_spend could leave with a basis that was never checked. */
+        lp->work->spent += KR_WORK_PER_LP + KR_WORK_PER_LP_ENTRY * (int64_t)lp->m * lp->n;
         *row = leaving(lp, kr_leeway(size), careful);
         if (*row == NONE)
             return size >= FAR / 2 && rests_on_far(lp) ? KR_LP_UNBOUNDED : KR_LP_SOLVED;

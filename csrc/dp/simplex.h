@@ -6,6 +6,7 @@
 
 /* Variables are the n columns and then the activities of the m rows. */
 typedef struct {
+    kr_work *work;
     int32_t m, n;
     const double *matrix; /* by column, then n costs */
     double *lower, *upper, *x;

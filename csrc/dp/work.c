@@ -26,11 +26,15 @@ double kr_now(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-void kr_read_clock(kr_work *work)
+void kr_poll(kr_work *work)
 {
-    work->effort = 0;
+    work->next_poll = work->spent + KR_WORK_BETWEEN_POLLS;
     if (*work->stop)
         kr_give_up(work, KR_INTERRUPTED, -1);
+    if ((double)work->spent >= work->most_spent)
+        kr_give_up(work, KR_OUT_OF_WORK, -1);
+    if ((double)work->spent >= work->subtree_limit)
+        kr_give_up(work, KR_SUBTREE_TOO_SLOW, -1);
     if (kr_now() > work->deadline)
         kr_give_up(work, KR_OUT_OF_TIME, -1);
 }

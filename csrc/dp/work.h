@@ -6,12 +6,15 @@
 #include <setjmp.h>
 
 #include "core/arena.h"
+#include "dp/parameters.h"
 
-/* Why the search ended. After the first three it can be asked again. engine/_dynamic words them. */
+/* Why the search ended. After the first five it can be asked again. obstacles.py words them. */
 typedef enum {
     KR_FINISHED,
     KR_INTERRUPTED,
     KR_OUT_OF_TIME,
+    KR_OUT_OF_WORK,
+    KR_SUBTREE_TOO_SLOW,
     KR_OUT_OF_MEMORY,
     KR_OVER_MEMORY_CAP,
     KR_ROW_JOINS_BRANCHES, /* the culprit is a row */
@@ -36,8 +39,10 @@ typedef struct {
     void *spare_slots[32]; /* tables that maps have outgrown, by the logarithm of their size */
     size_t bytes, most_bytes;
     kr_stop stop;
-    double deadline, pace;
-    int64_t effort; /* since the clock was last read */
+    double deadline;                  /* the user's time limit, and the only use of the clock */
+    int64_t spent, next_poll;         /* work, in this call */
+    double most_spent, subtree_limit; /* on `spent`: of the call, and of the subtree being searched */
+    double pace;                      /* as in kr_allowance */
     kr_halt halt;
     int32_t culprit;
     jmp_buf exit;
@@ -46,14 +51,15 @@ typedef struct {
 _Noreturn void kr_give_up(kr_work *work, kr_halt halt, int32_t culprit);
 
 double kr_now(void);
-void kr_read_clock(kr_work *work);
+/* Give up if a limit is reached or the stop flag is set. */
+void kr_poll(kr_work *work);
 
-/* Count some nanoseconds of work. Call it only where all that is remembered is whole. */
+/* Count some work. Call it only where all that is remembered is whole. */
 static inline void kr_spend(kr_work *work, int64_t effort)
 {
-    work->effort += effort;
-    if (work->effort > 100000)
-        kr_read_clock(work);
+    work->spent += effort;
+    if (work->spent > work->next_poll)
+        kr_poll(work);
 }
 
 void *kr_take(kr_work *work, kr_pile *pile, size_t count, size_t size);

@@ -56,9 +56,17 @@ class PlanSearch:
         /,
     ) -> PlanSearch: ...
     def solve(
-        self, revisions: int, is_rough: bool, wants_point: bool, seconds: float, pace: float, stop: Stop, /
-    ) -> tuple[int, int, float, _Floats, int]:
-        """The halt, the least cost, the point, and the prefixes of plans that this call visited."""
+        self,
+        revisions: int,
+        is_rough: bool,
+        wants_point: bool,
+        work: float,
+        pace: float,
+        seconds: float,
+        stop: Stop,
+        /,
+    ) -> tuple[int, int, float, _Floats, int, int]:
+        """The halt and its culprit, the least cost, the point, and this call's prefixes of plans and work."""
 
 @final
 class Layout:

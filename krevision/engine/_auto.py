@@ -60,8 +60,10 @@ def _by_the_rule(search: Search) -> None:
     if _projected.attempt(search):
         return
     with Team(search) as team:
-        seconds = _dynamic.share_of_time(search)
-        if _dynamic.attempt(search, seconds, lambda: _is_nearly_whole(search, team.unlimited)):
+        search.method = "dp"
+        if _dynamic.attempt(
+            search, budgeted=True, has_tight_lp=lambda: _is_nearly_whole(search, team.unlimited)
+        ).settled:
             return
         search.limits = [limit for limit in search.limits if limit.binds]
         allowed = {

@@ -9,14 +9,14 @@ from random_models import RandomModel
 
 import krevision as kr
 from krevision.engine import _dynamic, _formulated
-from krevision.engine._dynamic import budgets
+from krevision.engine._dynamic import parameters
 from krevision.engine._subtrees import team
 from krevision.study._field import MODELS, field_model
 
 
 @pytest.fixture
 def without_dp(monkeypatch):
-    monkeypatch.setattr(_dynamic, "attempt", lambda *_: False)
+    monkeypatch.setattr(_dynamic, "attempt", lambda *_, **__: _dynamic.Attempt(False, 0))
 
 
 @pytest.fixture
@@ -30,8 +30,8 @@ def test_a_small_state_comes_first():
 
 @pytest.mark.parametrize(("name", "is_searched"), [("staffing", False), ("setups", True)])
 def test_a_slow_search_goes_on_only_where_the_lp_is_weak(name, is_searched, monkeypatch):
-    monkeypatch.setattr(budgets, "_SECONDS_WITHOUT_POLICY", 0)
-    monkeypatch.setattr(budgets, "_SECONDS_PER_NODE", 0)
+    monkeypatch.setattr(parameters, "DP_WORK_WITHOUT_POLICY", 0)
+    monkeypatch.setattr(parameters, "DP_UNLIMITED_WORK_PER_NODE", 0)
     solution = MODELS[name](kr.ScenarioTree.from_branching([3, 2, 2]), 0).solve(1)
     assert solution.status == "optimal" and (solution.method == "dp") == is_searched
 

@@ -38,7 +38,7 @@ _needed = ints(_tree.stage[_tree.order] + 1)
 
 def plan_search(tree, slots, first_column, columns, rows, revisions, terms=None):
     search = _core.PlanSearch(tree, slots, first_column, columns, rows, True, 1e8, terms)
-    return search.solve(revisions, False, True, 10.0, 10.0, _stop)
+    return search.solve(revisions, False, True, 1e10, 1e10, 1e3, _stop)
 
 
 def _plan_search_arguments(build):

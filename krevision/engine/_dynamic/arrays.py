@@ -12,13 +12,12 @@ from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import selection
+from krevision.engine._dynamic import parameters
 from krevision.engine._dynamic.definitions import Definitions, without_definitions
 from krevision.engine._dynamic.layout import Layout, layout_of, require_plain
 from krevision.program._groups import Group
 from krevision.program._milp import Rows
 from krevision.program._problem import Problem
-
-_SECONDS_PER_ENTRY = 3e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,12 @@ class Arrays:
         )
 
     @property
-    def least_seconds(self) -> float:
-        """A low guess at the time to price every option at every node once."""
+    def least_work(self) -> float:
+        """A low guess at the work to price every option at every node once."""
         layout = self.layout
         entries = np.bincount(layout.tree.stage[layout.column_nodes[self.columns]][self.rows.matrix.indices])
         stages = min(len(entries), len(layout.options))
-        return _SECONDS_PER_ENTRY * float(entries[:stages] @ 2 ** layout.options[:stages])
+        return parameters.DP_WORK_PER_ENTRY * float(entries[:stages] @ 2 ** layout.options[:stages])
 
     def point(self, values: Floats) -> Floats:
         x = np.empty(len(values))

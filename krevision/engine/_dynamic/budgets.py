@@ -1,4 +1,4 @@
-"""Running the search budget by budget, so that there is a policy and a bound to hand over."""
+"""Running the search within a budget of work, so that there is a policy and a bound to hand over."""
 
 from __future__ import annotations
 
@@ -9,52 +9,28 @@ from typing import Literal
 
 from krevision import _core
 from krevision._support.arguments import Floats
+from krevision.engine._dynamic import parameters
 from krevision.engine._dynamic.arrays import Arrays, arrays_of
-from krevision.engine._dynamic.obstacles import MOST_BYTES, Halt, ObstacleError, obstacle_of
+from krevision.engine._dynamic.obstacles import UNFINISHED, Halt, ObstacleError, obstacle_of
 from krevision.engine._search import Search
 from krevision.program._groups import Group
-from krevision.solvers._job import Clock
 
-# A quicker search is not worth delaying for rough policies.
-_SECONDS_WITHOUT_POLICY = 0.1
-# Where another method is waiting, a subtree may take this many times its share of the time.
-_PACE = 2
-# With no limit on revisions, the search seldom takes longer for each node where it suits the model.
-_SECONDS_PER_NODE = 1e-3
-# A budget above any number of stages stands for a fresh plan at every node, for free.
+# More revisions than any number of stages stand for a fresh plan at every node, for free.
 _FREE_OF_TERMS = 10_000
 
 _Want = Literal["cost", "optimum", "rough policy"]
 
 
 @dataclass(eq=False)
-class _Optima:
-    """All that is known of one problem, whatever the budget."""
+class _Tables:
+    """All that is known of one problem, whatever the number of revisions."""
 
     arrays: Arrays
     core: _core.PlanSearch | None = None
     least_values: bool = True
     obstacle: ObstacleError | None = None
 
-    def ask(self, search: Search, clock: Clock, revisions: int, want: _Want) -> tuple[float, Floats] | None:
-        """The cost and the point. None if time ran out, or was sure to."""
-        while not self.obstacle:
-            pace = _PACE * clock.seconds_left if clock.deadline < search.clock.deadline else math.inf
-            self.core = self.core or _core.PlanSearch(
-                *self.arrays.for_core(), self.least_values, MOST_BYTES, self.arrays.terms
-            )
-            halt, culprit, value, x, visited = self.core.solve(
-                revisions, want == "rough policy", want != "cost", clock.seconds_left, pace, clock.stop
-            )
-            search.nodes += visited
-            if halt == Halt.OUT_OF_TIME:
-                return None
-            if halt == Halt.FINISHED:
-                return value + self.arrays.problem.base.offset, self.arrays.point(x) if len(x) else x
-            self._give_up(Halt(halt), culprit)
-        raise ObstacleError(str(self.obstacle), too_large=self.obstacle.too_large)
-
-    def _give_up(self, halt: Halt, culprit: int) -> None:
+    def start_over(self, halt: Halt, culprit: int) -> None:
         self.core = None
         if self.least_values and halt in (Halt.NO_LEAST_VALUE, Halt.ROW_TANGLES_STOCK):
             self.least_values = False  # what has no best value may still be a stock
@@ -64,46 +40,99 @@ class _Optima:
         self.obstacle = obstacle_of(self.arrays.problem, halt, blamed)
 
 
-def settle(search: Search, seconds: float, has_tight_lp: Callable[[], bool] = bool) -> None:
-    """Raises ObstacleError unless the problem is settled or the time is too short."""
-    clock = search.clock.within(seconds)
-    groups, budget = _plan_and_budget(search)
-    key = f"dp {[group.name for group in groups]}"
-    if key not in search.shared:
-        search.shared[key] = _Optima(arrays_of(search.problem, groups))
-    optima: _Optima = search.shared[key]
-    if optima.arrays.is_infeasible:
-        search.verdict = "infeasible"
-        return
-    if optima.arrays.least_seconds > seconds:
-        return
-    answer = optima.ask(search, clock.within(_SECONDS_WITHOUT_POLICY), budget, "optimum")
-    if not answer and _prepare_to_hand_over(search, optima, clock, budget, has_tight_lp):
-        answer = optima.ask(search, clock, budget, "optimum")
-    if answer:
-        _conclude(search, *answer)
+@dataclass(eq=False)
+class Run:
+    """One attempt: the work that it has done, and why the core last returned."""
 
+    search: Search
+    work: int = 0
+    halt: Halt = Halt.OUT_OF_TIME
 
-def _prepare_to_hand_over(
-    search: Search, optima: _Optima, clock: Clock, budget: int, has_tight_lp: Callable[[], bool]
-) -> bool:
-    """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
-    unlimited = _FREE_OF_TERMS if optima.arrays.terms else search.problem.tree.most_forks
-    answer = optima.ask(search, clock.within(_SECONDS_PER_NODE * len(search.problem.tree)), unlimited, "cost")
-    if not answer and not clock.expired and has_tight_lp():
-        raise ObstacleError("an LP is the quicker way")
-    if not (answer := answer or optima.ask(search, clock, unlimited, "cost")):
-        return False
-    search.raise_bound(answer[0])
-    for revisions in range(budget + 1 if budget < unlimited else 0):
-        if search.is_proved or not (answer := optima.ask(search, clock, revisions, "rough policy")):
+    @property
+    def is_settled(self) -> bool:
+        return self.search.is_proved or self.search.verdict is not None
+
+    def settle(self, budget: float, has_tight_lp: Callable[[], bool] = bool) -> None:
+        """Raises ObstacleError unless the problem is settled, or the work or the time runs out."""
+        search = self.search
+        groups, revisions = _plan_and_revisions(search)
+        key = f"dp {[group.name for group in groups]}"
+        if key not in search.shared:
+            search.shared[key] = _Tables(arrays_of(search.problem, groups))
+        tables: _Tables = search.shared[key]
+        if tables.arrays.is_infeasible:
+            search.verdict = "infeasible"
+            return
+        if tables.arrays.least_work > budget:
+            raise ObstacleError("the strategic variables have too many combinations for its budget of work")
+        answer = self._ask(tables, revisions, "optimum", min(budget, parameters.DP_WORK_WITHOUT_POLICY))
+        if not answer and self._prepare_to_hand_over(tables, revisions, budget, has_tight_lp):
+            answer = self._ask(tables, revisions, "optimum", budget)
+        if answer:
+            self.conclude(*answer)
+
+    def _prepare_to_hand_over(
+        self, tables: _Tables, revisions: int, budget: float, has_tight_lp: Callable[[], bool]
+    ) -> bool:
+        """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
+        search, tree = self.search, self.search.problem.tree
+        unlimited = _FREE_OF_TERMS if tables.arrays.terms else tree.most_forks
+        usual = self.work + parameters.DP_UNLIMITED_WORK_PER_NODE * len(tree)
+        answer = self._ask(tables, unlimited, "cost", min(budget, usual))
+        if not answer and self.halt != Halt.OUT_OF_TIME and self.work < budget and has_tight_lp():
+            raise ObstacleError("the model has many states and a nearly integer LP, so a solver is quicker")
+        if not (answer := answer or self._ask(tables, unlimited, "cost", budget)):
             return False
-        if answer[0] < search.value:
-            search.offer(answer[1])
-    return not search.is_proved
+        search.raise_bound(answer[0])
+        for fewer in range(revisions + 1 if revisions < unlimited else 0):
+            if search.is_proved or not (answer := self._ask(tables, fewer, "rough policy", budget)):
+                return False
+            if answer[0] < search.value:
+                search.offer(answer[1])
+        return not search.is_proved
+
+    def _ask(self, tables: _Tables, revisions: int, want: _Want, most: float) -> tuple[float, Floats] | None:
+        """The cost and the point. None if `work` reached `most`, or was sure to, or the time ran out."""
+        arrays, clock = tables.arrays, self.search.clock
+        while not tables.obstacle:
+            tables.core = tables.core or _core.PlanSearch(
+                *arrays.for_core(), tables.least_values, parameters.DP_MOST_BYTES, arrays.terms
+            )
+            left = most - self.work
+            limits = left, parameters.DP_PACE * left, clock.seconds_left, clock.stop
+            halt, culprit, value, x, prefixes, work = tables.core.solve(
+                revisions, want == "rough policy", want != "cost", *limits
+            )
+            self.search.nodes += prefixes
+            self.work, self.halt = self.work + work, Halt(halt)
+            if self.halt in UNFINISHED:
+                return None
+            if self.halt == Halt.FINISHED:
+                return value + arrays.problem.base.offset, arrays.point(x) if len(x) else x
+            tables.start_over(self.halt, culprit)
+        raise ObstacleError(str(tables.obstacle), too_large=tables.obstacle.too_large)
+
+    def conclude(self, value: float, x: Floats) -> None:
+        search, problem = self.search, self.search.problem
+        if value == math.inf and not search.best:
+            search.verdict = "infeasible"
+            return
+        search.offer(x)
+        search.raise_bound(value)
+        if search.is_proved:
+            return
+        wide = (
+            problem.base.integer & ~problem.strategic_columns & (problem.base.upper - problem.base.lower > 1)
+        )
+        if wide.any():
+            name = problem.name_of(int(wide.argmax()))
+            raise ObstacleError(
+                f"a stock's flows must be free to take any value, and the best do not fit the integer {name!r}"
+            )
+        raise ObstacleError("the model's numbers are too far apart for its answer to pass the final checks")
 
 
-def _plan_and_budget(search: Search) -> tuple[Sequence[Group], int]:
+def _plan_and_revisions(search: Search) -> tuple[Sequence[Group], int]:
     problem, binding = search.problem, [limit for limit in search.limits if limit.binds]
     if not binding:
         integer = problem.base.integer
@@ -113,22 +142,3 @@ def _plan_and_budget(search: Search) -> tuple[Sequence[Group], int]:
         first, second = (limit.group.name for limit in binding[:2])
         raise ObstacleError(f"the groups {first!r} and {second!r} each have a budget of their own")
     return [limit.group for limit in binding], min(binding[0].revisions, binding[0].group.most_revisions)
-
-
-def _conclude(search: Search, value: float, x: Floats) -> None:
-    if value == math.inf and not search.best:
-        search.verdict = "infeasible"
-        return
-    search.offer(x)
-    search.raise_bound(value)
-    if not search.is_proved:
-        raise ObstacleError(_why_unproved(search))
-
-
-def _why_unproved(search: Search) -> str:
-    problem = search.problem
-    wide = problem.base.integer & ~problem.strategic_columns & (problem.base.upper - problem.base.lower > 1)
-    if wide.any():
-        name = problem.name_of(int(wide.argmax()))
-        return f"a stock's flows must be able to take any value, and the best do not fit the integer {name!r}"
-    return "the model's numbers are too far apart for its answer to pass the final checks"

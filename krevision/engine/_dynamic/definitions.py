@@ -9,10 +9,9 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import entry_rows, with_entries
+from krevision.engine._dynamic import parameters
 from krevision.program._milp import Milp, Rows
 from krevision.program._problem import Problem
-
-_CANCELLED = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ def _take_out(problem: Problem, base: Milp) -> tuple[Milp, Definitions] | None:
     definitions = Definitions(column, matrix[row], weight[chosen], side)
 
     cost = base.cost - definitions.matrix.T @ price
-    cost[abs(cost) <= _CANCELLED * abs(base.cost)] = 0
+    cost[abs(cost) <= parameters.DP_CANCELLED * abs(base.cost)] = 0
     lower, upper, row_lower, row_upper = map(
         np.copy, (base.lower, base.upper, base.row_lower, base.row_upper)
     )

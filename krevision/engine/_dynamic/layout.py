@@ -10,15 +10,15 @@ from scipy import sparse
 
 from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import entry_rows, with_entries
-from krevision.engine._dynamic.obstacles import ObstacleError
+from krevision.engine._dynamic import parameters
+from krevision.engine._dynamic.obstacles import ObstacleError, continuous_plan
 from krevision.program._groups import Group
 from krevision.program._problem import Problem
 from krevision.tree._topology import Topology
 
-# As in csrc/dp/model.h.
+# As in csrc/dp/parameters.h.
 _MOST_STAGES = 400
 _MOST_OPTIONS = 2**20
-_FEW_OPTIONS = 2**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
     given = np.column_stack([np.zeros((tree.n_stages, 0)), *plans])[present]
     ranges = np.fmin(lower, given), np.fmax(upper, given), given
     layout = Layout(tree, problem.column_nodes, planned, slot, np.nonzero(present)[0], *ranges)
-    if layout.options.max() > np.log2(_FEW_OPTIONS):
+    if layout.options.max() > np.log2(parameters.DP_FEW_ACTIONS):
         layout = _in_steps(layout, _blocks(problem, planned, components))
     _require_few_options(problem, layout)
     return layout
@@ -71,7 +71,7 @@ def require_plain(problem: Problem, groups: Sequence[Group]) -> None:
         )
         if is_continuous.any():
             name = group.names[int(is_continuous.any(axis=0).argmax())]
-            raise ObstacleError(f"the strategic variable {name!r} is continuous, so plans cannot be listed")
+            raise continuous_plan(name)
         _require_short_rows(problem, group)
 
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from enum import IntEnum
 
+from krevision.engine._dynamic import parameters
 from krevision.errors import OptionError, TooLargeError
 from krevision.program._problem import Problem
-
-MOST_BYTES = 1.5 * 2**30
 
 
 class Halt(IntEnum):
@@ -15,21 +14,28 @@ class Halt(IntEnum):
 
     FINISHED = 0
     OUT_OF_TIME = 2
-    OVER_MEMORY_CAP = 4
-    ROW_JOINS_BRANCHES = 5
-    ROW_TANGLES_STOCK = 6
-    TOO_MANY_LINKS = 7
-    SECOND_STOCK = 8
-    NO_LEAST_VALUE = 9
-    PART_TOO_LARGE = 10
-    PART_TOO_HARD = 11
-    PART_UNBOUNDED = 12
+    OUT_OF_WORK = 3
+    SUBTREE_TOO_SLOW = 4
+    OVER_MEMORY_CAP = 6
+    ROW_JOINS_BRANCHES = 7
+    ROW_TANGLES_STOCK = 8
+    TOO_MANY_LINKS = 9
+    SECOND_STOCK = 10
+    NO_LEAST_VALUE = 11
+    PART_TOO_LARGE = 12
+    PART_TOO_HARD = 13
+    PART_UNBOUNDED = 14
 
     @property
     def blames_row(self) -> bool:
         return self in (Halt.ROW_JOINS_BRANCHES, Halt.ROW_TANGLES_STOCK)
 
 
+UNFINISHED = {
+    Halt.OUT_OF_TIME: "it was stopped before it could finish",
+    Halt.OUT_OF_WORK: "it used up its budget of work",
+    Halt.SUBTREE_TOO_SLOW: "one subtree took far more than its share of the budget of work",
+}
 _REASONS = {
     Halt.ROW_JOINS_BRANCHES: "{} joins nodes that lie on no one path",
     Halt.ROW_TANGLES_STOCK: "{} ties a stock's level to its flows, beside the stock's own balance",
@@ -45,7 +51,7 @@ _REASONS = {
 
 
 class ObstacleError(Exception):
-    """The search cannot go on. "auto" turns to another method, and only "dp" by name tells the user."""
+    """The search cannot go on. "auto" turns to another method, and "dp" by name raises `for_user`."""
 
     def __init__(self, reason: str, *, too_large: bool = False) -> None:
         super().__init__(reason)
@@ -56,9 +62,14 @@ class ObstacleError(Exception):
         return kind(f"method 'dp' does not apply: {self}. Use method='auto'.")
 
 
+def continuous_plan(name: str) -> ObstacleError:
+    return ObstacleError(f"the strategic variable {name!r} is continuous, so plans cannot be listed")
+
+
 def obstacle_of(problem: Problem, halt: Halt, culprit: int | None) -> ObstacleError:
     if halt == Halt.OVER_MEMORY_CAP:
-        return ObstacleError(f"its tables would pass their cap of {MOST_BYTES / 2**30:g} GiB", too_large=True)
+        cap = parameters.DP_MOST_BYTES / 2**30
+        return ObstacleError(f"its tables would pass their cap of {cap:g} GiB", too_large=True)
     if culprit is None:
         return ObstacleError(_REASONS[halt].format("a variable"))
     return ObstacleError(_REASONS[halt].format((row_at if halt.blames_row else column_at)(problem, culprit)))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from oracles import checked_plans, lopsided_tree
 import krevision as kr
 from krevision import _core
 from krevision.engine import _dynamic
-from krevision.engine._dynamic import budgets, builders
+from krevision.engine._dynamic import budgets, parameters
 from krevision.engine._dynamic.obstacles import Halt
 from krevision.engine._search import Search
 from krevision.errors import OptionError, TooLargeError
@@ -84,6 +85,12 @@ def test_asked_by_name_it_says_what_stands_in_the_way(words):
         OBSTACLES[words]().solve(1, method="dp")
 
 
+@pytest.mark.parametrize("words", OBSTACLES)
+def test_within_a_budget_it_gives_the_same_reason_and_raises_nothing(words):
+    outcome = _dynamic.attempt(search_of(freeze(draft_of(OBSTACLES[words]())), 1), budgeted=True)
+    assert not outcome.settled and re.search(words, outcome.reason)
+
+
 def test_too_many_combinations_are_refused_at_once():
     with pytest.raises(TooLargeError, match=r"stage 0, such as 'open\[0\]', have more than 1,048,576"):
         _field.facilities(TREE, sites=21, customers=2).solve(1, method="dp")
@@ -92,7 +99,8 @@ def test_too_many_combinations_are_refused_at_once():
 def test_options_that_could_not_be_priced_in_time_are_not_begun(monkeypatch):
     monkeypatch.delattr(_core, "PlanSearch")
     search = search_of(freeze(draft_of(_field.facilities(TREE, sites=18))), 1)
-    assert not _dynamic.attempt(search, _dynamic.share_of_time(search))
+    reason = "the strategic variables have too many combinations for its budget of work"
+    assert _dynamic.attempt(search, budgeted=True) == _dynamic.Attempt(False, 0, reason)
 
 
 def test_the_halts_are_those_of_the_core(request):
@@ -104,21 +112,22 @@ def test_the_halts_are_those_of_the_core(request):
 @pytest.mark.parametrize("name", ["setups", "unit_commitment"])
 def test_one_budget_leaves_little_to_do_for_the_smaller_ones(name):
     problem, shared = freeze(draft_of(_field.field_model(name, 121))), {}
-    assert _dynamic.attempt(search_of(problem, 2, shared), math.inf)
+    assert _dynamic.attempt(search_of(problem, 2, shared), budgeted=False).settled
     alone, after = search_of(problem, 1), search_of(problem, 1, shared)
-    assert _dynamic.attempt(alone, math.inf) and _dynamic.attempt(after, math.inf)
+    assert all(_dynamic.attempt(each, budgeted=False).settled for each in (alone, after))
     assert after.value == pytest.approx(OPTIMA[name][1], abs=1e-4)
     assert after.nodes < 0.7 * alone.nodes
 
 
 @pytest.mark.parametrize("name", ["setups", "expansion", "staffing"])
-def test_a_search_that_runs_out_of_time_hands_over_a_policy_and_a_bound(name, monkeypatch):
-    ask = budgets._Optima.ask
+def test_a_search_that_runs_out_of_work_hands_over_a_policy_and_a_bound(name, monkeypatch):
+    ask = budgets.Run._ask
     monkeypatch.setattr(
-        budgets._Optima, "ask", lambda *given: None if given[-1] == "optimum" else ask(*given)
+        budgets.Run, "_ask", lambda *given: ask(*given[:-1], 0 if "optimum" in given else given[-1])
     )
     search = search_of(freeze(draft_of(_field.field_model(name, 121))), 1)
-    assert not _dynamic.attempt(search, 60) and search.method == "auto"
+    outcome = _dynamic.attempt(search, budgeted=True)
+    assert (outcome.settled, outcome.reason) == (False, "it used up its budget of work")
     optimum = OPTIMA[name][1]
     assert 0.9 * optimum < search.bound < optimum - 1e-4 <= search.value < 1.02 * optimum
 
@@ -127,27 +136,59 @@ def test_a_search_that_runs_out_of_time_hands_over_a_policy_and_a_bound(name, mo
 def test_a_search_goes_on_rightly_wherever_it_was_cut_off(name):
     problem = freeze(draft_of(_field.field_model(name, 121)))
     core = _core.PlanSearch(*budgets.arrays_of(problem, problem.groups).for_core(), True, 1e9)
-    seconds, halt = 1e-5, Halt.OUT_OF_TIME
-    while halt == Halt.OUT_OF_TIME:
-        halt, _, value, *_ = core.solve(2, False, True, seconds, math.inf, _core.Stop())
-        seconds *= 1.2
-    assert seconds > 2e-5 and value + problem.base.offset == pytest.approx(OPTIMA[name][2], abs=1e-4)
+    work, halt = 1e4, Halt.OUT_OF_WORK
+    while halt == Halt.OUT_OF_WORK:
+        halt, _, value, *_ = core.solve(2, False, True, work, math.inf, math.inf, _core.Stop())
+        work *= 1.2
+    assert work > 1e6 and value + problem.base.offset == pytest.approx(OPTIMA[name][2], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["setups", "expansion"])
+def test_the_work_alone_decides_whether_it_ends_within_its_budget(name):
+    problem = freeze(draft_of(_field.field_model(name, 121)))
+
+    def attempt(clock, **limit):
+        search = replace(search_of(problem, 1), clock=clock)
+        return _dynamic.attempt(search, budgeted=True, **limit), search.nodes, search.value, search.bound
+
+    needed = attempt(Clock())[0].work / parameters.DP_WORK_PER_SECOND_OF_LIMIT
+    for share in 0.8, 1.01:
+        first, second = (attempt(each, time_limit=share * needed) for each in (Clock(), Clock().within(1e4)))
+        assert first == second and first[0].settled == (share > 1)
+
+
+def test_a_hopeless_search_gives_up_after_a_small_part_of_its_budget():
+    outcome = _dynamic.attempt(
+        search_of(freeze(draft_of(_field.field_model("orders", 1093))), 1), budgeted=True
+    )
+    assert not outcome.settled and "one subtree" in outcome.reason
+    assert outcome.work < 0.05 * 1093 * parameters.DP_WORK_PER_NODE
 
 
 def test_past_its_memory_cap_auto_moves_on(monkeypatch):
     model = _field.setups(TREE)
     optimum = model.solve(1).objective
-    monkeypatch.setattr(budgets, "MOST_BYTES", 40_000)
+    monkeypatch.setattr(parameters, "DP_MOST_BYTES", 40_000)
     solution = model.solve(1)
     assert solution.method != "dp" and solution.objective == pytest.approx(optimum, rel=1e-5)
     with pytest.raises(TooLargeError, match="cap"):
         model.solve(1, method="dp")
 
 
-def test_a_time_limit_ends_a_hopeless_search_with_a_valid_policy():
-    solution = _field.field_model("orders", 1093).solve(1, method="dp", time_limit=1)
-    assert solution.status == "time_limit" and solution.bound <= 545.89
-    assert solution.policy is None or solution.policy.max_revisions <= 1
+def test_a_time_limit_ends_a_hopeless_search_with_a_valid_policy(monkeypatch):
+    offer = Search.offer
+
+    def offer_as_time_runs_out(search, *given):
+        if is_kept := offer(search, *given):
+            search.clock.ring()
+        return is_kept
+
+    monkeypatch.setattr(Search, "offer", offer_as_time_runs_out)
+    solution = _field.field_model("orders", 1093).solve(1, method="dp", time_limit=1e4)
+    # A solver has found a policy that costs 545.41, and has proved that none costs less than 534.03.
+    assert solution.status == "time_limit" and 0 < solution.bound < 545.41 and solution.objective > 534.03
+    assert checked_plans(solution.policy) <= 1
+    assert solution.distribution.mean == pytest.approx(solution.objective)
 
 
 def test_a_model_that_only_the_limit_makes_infeasible_is_called_so():
@@ -162,7 +203,7 @@ def test_a_model_that_only_the_limit_makes_infeasible_is_called_so():
 def test_the_search_agrees_with_the_builders_programs_on_taller_trees(build, monkeypatch):
     models = [build(kr.ScenarioTree.sparse(11, 70, seed), seed) for seed in range(4)]
     listed = [model.solve(k, method="dp").objective for model in models for k in range(4)]
-    monkeypatch.setattr(builders, "seconds_needed", lambda _: math.inf)
+    monkeypatch.setattr(parameters, "DP_BUILDER_MOST_BYTES", -1)
     assert [model.solve(k, method="dp").objective for model in models for k in range(4)] == pytest.approx(
         listed
     )

@@ -1,0 +1,31 @@
+"""The tuned constants of "dp". Those of its core, and what counts as work, are in csrc/dp/parameters.h.
+
+A unit of work is about a nanosecond on the machine of docs/benchmarks.md, and the same count on any machine.
+"""
+
+# The budget under "auto". Where the search ends at all, its work is about linear in the nodes.
+DP_BASE_WORK = 1e9
+DP_WORK_PER_NODE = 2e7
+# The most of the budget for each second of a stated time limit. That is most of the limit, since a search
+# that falls behind its pace gives up long before.
+DP_WORK_PER_SECOND_OF_LIMIT = 8e8
+# A subtree may take this many times its share of the budget, since later subtrees reuse its tables.
+DP_PACE = 2
+# A search that ends within this is not worth delaying for heuristic policies.
+DP_WORK_WITHOUT_POLICY = 1e8
+# With no limit on revisions, the search seldom takes more for each node where it suits the model.
+DP_UNLIMITED_WORK_PER_NODE = 1e6
+# A low estimate for pricing one action against one entry of the matrix, so that no hopeless search begins.
+DP_WORK_PER_ENTRY = 30
+# The tables of the search. An ordinary laptop has this much to spare.
+DP_MOST_BYTES = 1.5 * 2**30
+# With more actions than this at a stage, it pays to decide independent components one after another.
+DP_FEW_ACTIONS = 2**7
+# A sum this small beside its terms is rounding error: some tens of units in the last place.
+DP_CANCELLED = 1e-14
+
+# A builder's own dynamic program: its tables, and the work of one vectorised update of them.
+DP_BUILDER_MOST_BYTES = 2**30
+DP_BUILDER_WORK_PER_UPDATE = 0.5
+# If it needs less than this, trying the search first could gain nothing that a user would notice.
+DP_BUILDER_WORK_AT_ONCE = 5e7
