@@ -127,7 +127,7 @@ class Run:
         if wide.any():
             name = problem.name_of(int(wide.argmax()))
             raise ObstacleError(
-                f"a stock's flows must be free to take any value, and the best do not fit the integer {name!r}"
+                f"a stock's flows count as continuous, and the best do not fit the integer {name!r}"
             )
         raise ObstacleError("the model's numbers are too far apart for its answer to pass the final checks")
 
