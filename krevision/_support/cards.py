@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from krevision._support.text_tables import escaped
+from krevision._support.text_tables import escaped, shortened
 
 MOST_LISTED = 12
 _LONGEST_ITEM = 60
 
 
-def listed(items: Iterable[object]) -> str:
+def listed(items: Iterable[object], width: int = _LONGEST_ITEM) -> str:
+    """The first few, each within `width`."""
     every = list(items)
     rest = f" and {len(every) - MOST_LISTED:,} more" if len(every) > MOST_LISTED else ""
-    return ", ".join(str(item)[:_LONGEST_ITEM] for item in every[:MOST_LISTED]) + rest
+    return ", ".join(shortened(str(item), width) for item in every[:MOST_LISTED]) + rest
 
 
 def card(title: str, facts: Mapping[str, str]) -> str:

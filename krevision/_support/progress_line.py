@@ -9,6 +9,8 @@ import threading
 import time
 from contextlib import suppress
 
+from krevision._support.text_tables import shortened
+
 _PATIENCE_SECONDS = 3.0
 _NOTEBOOKS = ("ipykernel", "marimo")  # the packages whose streams end in a cell
 
@@ -32,8 +34,8 @@ class ProgressLine:
         if is_long or self._eager:
             self._width = max(self._width, len(text))
             # A carriage return cannot get back past the place where a terminal has wrapped the line.
-            room = shutil.get_terminal_size().columns - 1 if _is_terminal() else None
-            _write("\r" + text.ljust(self._width)[:room])
+            room = shutil.get_terminal_size().columns - 1 if _is_terminal() else self._width
+            _write("\r" + shortened(text, room).ljust(min(self._width, room)))
 
     def close(self) -> None:
         if self._width:

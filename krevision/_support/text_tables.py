@@ -7,14 +7,16 @@ import html
 import io
 import numbers
 import os
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from krevision._support.extras import require
 from krevision._support.files import write_atomically
 from krevision.errors import ArgumentTypeError
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
+# With its sign, separators, exponent or percent sign. Dates and times match too.
+_NUMBER = re.compile(r"[-+]?\.?\d+(?:(?:[-.,:/]|[eE][-+]?)\d+)*%?")
 
 
 def number(value: float, digits: int = 8) -> str:
@@ -27,6 +29,23 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(text: str, width: int) -> str:
+    """At most this wide. An ellipsis marks a cut, which never falls within a number."""
+    if len(text) <= width:
+        return text
+    end = max(width - 3, 0)
+    for found in _NUMBER.finditer(text):
+        if found.end() >= end:
+            end = min(end, found.start())
+            break
+    return text[:end] + "..."[:width]
+
+
+def brief(value: object) -> str:
+    """A value as an error message quotes it."""
+    return shortened(repr(value), 60)
 
 
 def printable(value: object) -> str:
@@ -54,7 +73,9 @@ def escaped(text: str) -> str:
 
 
 def as_dataframe(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:
-    return require("pandas", "pandas").DataFrame(list(rows), columns=list(columns))
+    import pandas  # slow to import
+
+    return pandas.DataFrame(list(rows), columns=list(columns))
 
 
 def write_csv(path: str | os.PathLike[str], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Flags, Floats, as_amount, frozen
 from krevision._support.cards import card, listed
-from krevision._support.text_tables import counted, number
+from krevision._support.text_tables import brief, counted, number
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import _reports
 from krevision.policy._clauses import in_words
@@ -174,7 +174,7 @@ def _as_names(names: Iterable[str] | None, x: Floats) -> tuple[str, ...]:
     if names is None:
         names = ["x"] if x.ndim == 1 else (f"x[{j}]" for j in range(width))
     if not isinstance(names, Iterable):
-        raise ArgumentTypeError(f"names must be a list with one string per decision, not {names!r:.60}.")
+        raise ArgumentTypeError(f"names must be a list with one string per decision, not {brief(names)}.")
     given = (names,) if isinstance(names, str) else tuple(map(str, names))
     if len(given) != width:
         raise ModelError(f"there are {len(given)} names for {width} decisions. Give one name each.")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats, Ints, as_floats
 from krevision._support.labels import aligned, indexes_of
+from krevision._support.text_tables import brief
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, DataError, KrevisionError, ModelError
 from krevision.fitting._fit import as_scale
@@ -39,7 +40,7 @@ class World:
     def __init__(self, build: Build, tree: ScenarioTree, values: Any, scale: ArrayLike | None) -> None:
         if not callable(build):
             raise ArgumentTypeError(
-                f"build must be a function of (tree, values) that returns a Model, not {build!r:.60}."
+                f"build must be a function of (tree, values) that returns a Model, not {brief(build)}."
             )
         self.build, self.scenario_tree, self.tree = build, tree, topology_of(tree)
         self.form, self.names, self.values = _as_values(values, tree)

@@ -26,6 +26,9 @@ from krevision.simulation._walking import until_done
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
 
+# Enough for all the numbers that `listed` shows of one stage's entries.
+_WIDEST_ROW = 240
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Step:
@@ -255,5 +258,5 @@ def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{group}: {_shown(each)}" for group, each in value.items())
     if np.ndim(value):
-        return f"[{listed(map(_shown, value))}]"
+        return f"[{listed(map(_shown, value), _WIDEST_ROW)}]"
     return "any" if value is None else number(round(float(value), 9), 6)

@@ -10,6 +10,7 @@ import numpy as np
 
 from krevision._support.arguments import as_instance
 from krevision._support.quantiles import quantile
+from krevision._support.text_tables import brief
 from krevision.engine._requests import Revisions, limited
 from krevision.engine._settings import as_settings
 from krevision.engine._watch import Watch
@@ -34,7 +35,7 @@ def as_replan(replan: Any) -> Replan:
     if isinstance(replan, bool | np.bool_):
         return bool(replan)
     if not (isinstance(replan, str) and replan == "mean"):
-        raise OptionError(f"replan={replan!r:.60} is not known. Give False, True or 'mean'.")
+        raise OptionError(f"replan={brief(replan)} is not known. Give False, True or 'mean'.")
     return "mean"
 
 
