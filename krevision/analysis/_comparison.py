@@ -15,9 +15,10 @@ import numpy as np
 from krevision._support import canvas, text_tables
 from krevision._support.arguments import as_choice
 from krevision._support.progress_line import progress_line
+from krevision._support.tasks import Tasks, as_executor
+from krevision._support.text_tables import brief
 from krevision.analysis._frontier import frontier
 from krevision.analysis._points import Frontier, objective_cell
-from krevision.analysis._tasks import as_executor, run_all
 from krevision.errors import ArgumentTypeError, ModelError, OptionError, Unfinished
 from krevision.model import Model
 from krevision.model._freezing import freeze
@@ -146,16 +147,21 @@ def compare_rule(
             f"{rule} is the rule to compare, so it cannot also be fixed. Put it among the values."
         )
     labelled, executor = _labelled(values, rule), as_executor(executor)
-    tasks = [
-        _task(model, rule, value, {"partially_adaptive": False, **options}) for value in labelled.values()
-    ]
-    line, found = progress_line(progress, "the values that are done", "result"), dict[int, Frontier]()
+    options = {"partially_adaptive": False, **options}
+    # A wrong value is refused now, and not after the solves of those before it.
+    for value in labelled.values():
+        changed, own = _with_rule(model, rule, value, options)
+        freeze(draft_of(changed), *map(own.get, _OF_SOLVES), rescale=False)
+    arguments = {label: (value,) for label, value in labelled.items()}
+    line = progress_line(progress, "the values that are done", "result")
+    tasks: Tasks[Hashable, Frontier] = Tasks(partial(_frontier_with, model, rule, options), executor, line)
 
     def comparison() -> RuleComparison:
-        return RuleComparison(rule, {label: found[i] for i, label in enumerate(labelled) if i in found})
+        found = tasks.results
+        return RuleComparison(rule, {label: found[label] for label in labelled if label in found})
 
     try:
-        run_all(tasks, executor, found, line, lambda: f"{rule}: {len(found)} of {len(tasks)} values done")
+        tasks.run(arguments, lambda: f"{rule}: {len(tasks.results)} of {len(labelled)} values done")
     except KeyboardInterrupt:
         raise Unfinished(comparison()) from None
     return comparison()
@@ -163,7 +169,7 @@ def compare_rule(
 
 def _labelled(values: object, rule: str) -> dict[Hashable, Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise ArgumentTypeError(f"values must be a list or a dict of values for {rule}, not {values!r:.60}.")
+        raise ArgumentTypeError(f"values must be a list or a dict of values for {rule}, not {brief(values)}.")
     listed = list(
         values.items() if isinstance(values, Mapping) else ((_label(each), each) for each in values)
     )
@@ -179,8 +185,12 @@ def _label(value: Any) -> Hashable:
     return plain if isinstance(plain, int | float) else "none" if plain is None else str(plain)
 
 
-def _task(model: Model, rule: str, value: Any, options: dict[str, Any]) -> partial[Frontier]:
-    """A wrong value is refused now, and not after the solves of those before it."""
+def _frontier_with(model: Model, rule: str, options: dict[str, Any], value: Any) -> Frontier:
+    model, options = _with_rule(model, rule, value, options)
+    return frontier(model, progress=False, **options)
+
+
+def _with_rule(model: Model, rule: str, value: Any, options: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     if rule in _OF_VARIABLES:
         model = copy(model)
         by_variable = value if isinstance(value, Mapping) else dict.fromkeys(draft_of(model).groups, value)
@@ -190,5 +200,4 @@ def _task(model: Model, rule: str, value: Any, options: dict[str, Any]) -> parti
             model.mark_strategic(name, **given)
     else:
         options = {**options, rule: value}
-    freeze(draft_of(model), *map(options.get, _OF_SOLVES), rescale=False)
-    return partial(frontier, model, progress=False, **options)
+    return model, options

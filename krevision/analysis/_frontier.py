@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from krevision._support.arguments import as_amount, as_count
 from krevision._support.progress_line import ProgressLine, progress_line
+from krevision._support.tasks import Tasks, as_executor, is_cancelled, raise_if_cancelled
 from krevision.analysis._points import (
     PRECISION,
     Frontier,
@@ -19,7 +20,6 @@ from krevision.analysis._points import (
     cost,
     cost_bound,
 )
-from krevision.analysis._tasks import POLL_SECONDS, as_executor
 from krevision.engine._requests import limited
 from krevision.engine._settings import Settings, as_settings
 from krevision.engine._solve import Groundwork, solve
@@ -91,11 +91,8 @@ def frontier(
     try:
         sweep.climb(most, bool(partially_adaptive))
     except KeyboardInterrupt:
-        sweep.keep_finished()
         sweep.found.setdefault(_UNLIMITED, _never_finished(model, solver))
         raise FrontierInterrupted(_assemble(sweep.found, gap)) from None
-    finally:
-        sweep.close()
     return _assemble(sweep.found, gap)
 
 
@@ -106,9 +103,14 @@ def _solve_run(
     run: _Run,
     start: Solution | None,
     earlier: Groundwork,
-    callback: Callable[[Progress], object] | None = None,
+    show: Callable[[Progress], object] = bool,
 ) -> Solution:
-    watch = Watch(seconds, False, callback)
+    def should_stop(now: Progress) -> bool:
+        show(now)
+        return is_cancelled()
+
+    raise_if_cancelled()
+    watch = Watch(seconds, False, should_stop)
     return solve(
         limited(problem, run.revisions, "auto", None, run.adaptive), settings(), watch, start, earlier
     )
@@ -122,10 +124,18 @@ class _Sweep:
         self._gap, self._solve_run = gap, solve_run
         self._executor = executor
         self._line = line
-        self._futures: dict[_Run, Future[Solution]] = {}
+        self._tasks: Tasks[_Run, Solution] = Tasks(solve_run, executor, line)
         self._shared: dict[str, Any] = {}
 
     def climb(self, most: int, adaptive: bool) -> None:
+        try:
+            with self._tasks:
+                self._climb(most, adaptive)
+        except KeyboardInterrupt:
+            self.found = self._tasks.results | self.found
+            raise
+
+    def _climb(self, most: int, adaptive: bool) -> None:
         self._submit([_UNLIMITED, _Run(0)])
         free = self._finish(_UNLIMITED)
         needed = 0 if free.status == "infeasible" else _needed(free)
@@ -150,26 +160,15 @@ class _Sweep:
                 return
             previous = cost(best)
 
-    def keep_finished(self) -> None:
-        for run, future in self._futures.items():
-            if future.done() and not future.cancelled() and future.exception() is None:
-                self.found.setdefault(run, future.result())
-
-    def close(self) -> None:
-        for future in self._futures.values():
-            future.cancel()
-        if self._line:
-            self._line.close()
-
     def _submit(self, runs: Iterable[_Run]) -> None:
         for run in runs:
-            if self._executor is not None and run not in self._futures:
-                self._futures[run] = self._executor.submit(self._solve_run, run, *self._head_start(run, {}))
+            if self._executor is not None and run not in self._tasks:
+                self._tasks.submit(run, run, *self._head_start(run, {}))
 
     def _finish(self, run: _Run) -> Solution:
         self._show(run, "solving")
         try:
-            self.found[run] = self._wait_for(run) if run in self._futures else self._solve_here(run)
+            self.found[run] = self._wait_for(run) if run in self._tasks else self._solve_here(run)
         except Interrupted as stop:
             self.found[run] = stop.solution
             raise
@@ -177,14 +176,14 @@ class _Sweep:
         return self.found[run]
 
     def _wait_for(self, run: _Run) -> Solution:
-        while self._line and not wait([self._futures[run]], POLL_SECONDS).done:
-            ended = sum(future.done() for future in self._futures.values())
-            self._show(run, f"waiting, {ended} of {len(self._futures)} solves done")
-        return self._futures[run].result()
+        tasks = self._tasks
+        return tasks.result(
+            run, lambda: f"frontier, {run}: waiting, {tasks.n_ended} of {len(tasks)} solves done"
+        )
 
     def _solve_here(self, run: _Run) -> Solution:
         start, earlier = self._head_start(run, self._shared)
-        solution = self._solve_run(run, start, earlier, partial(self._show, run) if self._line else None)
+        solution = self._solve_run(run, start, earlier, partial(self._show, run))
         self._shared = earlier.shared
         return solution
 

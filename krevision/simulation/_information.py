@@ -13,10 +13,10 @@ import numpy as np
 from krevision._support import canvas, text_tables
 from krevision._support.arguments import Floats, Ints, as_instance
 from krevision._support.progress_line import progress_line
+from krevision._support.tasks import Tasks, as_executor, is_cancelled, raise_if_cancelled
 from krevision._support.text_tables import number
 from krevision.analysis._frontier import frontier as solve_frontier
 from krevision.analysis._points import Frontier, objective_cell
-from krevision.analysis._tasks import as_executor, run_all
 from krevision.engine._requests import limited
 from krevision.engine._settings import as_settings
 from krevision.engine._solve import solve
@@ -182,17 +182,13 @@ def value_of_information(
         raise ModelError("the frontier belongs to another tree. Give that of build(tree, values).")
     goal, shape, leaves = draft_of(model).objective, world.tree, world.tree.leaves
 
-    batches, found = np.array_split(leaves, min(len(leaves), _BATCHES)), dict[int, Floats]()
-    tasks = [partial(_with_foresight, stepper, batch) for batch in batches]
-    line = progress_line(progress, "", "")
-    run_all(
-        tasks,
-        executor,
-        found,
-        line,
-        lambda: f"wait and see: {sum(map(len, found.values())):,} of {len(leaves):,} scenarios",
+    batches, line = np.array_split(leaves, min(len(leaves), _BATCHES)), progress_line(progress, "", "")
+    tasks: Tasks[int, Floats] = Tasks(partial(_wait_and_see, stepper), executor, line)
+    tasks.run(
+        {i: (batch,) for i, batch in enumerate(batches)},
+        lambda: f"wait and see: {sum(map(len, tasks.results.values())):,} of {len(leaves):,} scenarios",
     )
-    totals, proved = np.concatenate([found[i] for i in range(len(tasks))]).T
+    totals, proved = np.concatenate([tasks.results[i] for i in range(len(batches))]).T
 
     nodes = np.column_stack([shape.ancestors(lag)[leaves] for lag in range(shape.n_stages)])
     nodes = np.take_along_axis(
@@ -223,11 +219,12 @@ def value_of_information(
     )
 
 
-def _with_foresight(stepper: Stepper, leaves: Ints) -> Floats:
+def _wait_and_see(stepper: Stepper, leaves: Ints) -> Floats:
     """For each scenario, its best total and whether that is proved."""
     world, start, options, found = stepper.world, stepper.agreement, stepper.options, []
     settings = partial(as_settings, options.solver, options.solver_options, options.gap, 1, options.seed)
     for leaf in leaves.tolist():
+        raise_if_cancelled()
         outlook = world.scenario(leaf)
         draft, stages, prices = (
             world.draft(outlook, outlook.values[:1]),
@@ -243,7 +240,8 @@ def _with_foresight(stepper: Stepper, leaves: Ints) -> Floats:
         }
         agreement = Agreement(reviews, prices, {name: plan[:stages] for name, plan in start.plan.items()})
         request = limited(frozen_under(draft, agreement), None, "auto", None, False)
-        run = solve(request, settings(), Watch(options.time_limit, False, None), brief=True)
+        watch = Watch(options.time_limit, False, lambda _: is_cancelled())
+        run = solve(request, settings(), watch, brief=True)
         found.append((run.bound if run.objective is None else run.objective, run.status != "time_limit"))
     return np.array(found, dtype=np.float64)
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from krevision._support import canvas, text_tables
 from krevision._support.canvas import BLUE, GREY, INK, REVISED
+from krevision._support.tasks import as_executor
 from krevision.analysis._frontier import frontier
 from krevision.analysis._points import Frontier, objective_cell
-from krevision.analysis._tasks import as_executor
 from krevision.errors import OptionError, Unfinished
 from krevision.simulation._outlook import Build, World
 from krevision.simulation._results import Estimate, Simulation

@@ -13,9 +13,9 @@ from krevision._support.arguments import as_floats
 from krevision._support.cards import listed
 from krevision._support.labels import Axis, aligned
 from krevision._support.progress_line import progress_line
+from krevision._support.tasks import as_executor
 from krevision._support.text_tables import counted
 from krevision._support.warning import warn
-from krevision.analysis._tasks import as_executor
 from krevision.engine._requests import Revisions
 from krevision.errors import DataError, Unfinished
 from krevision.io._histories import Histories, first_gap, with_gaps

@@ -12,16 +12,17 @@ import numpy as np
 
 from krevision._support.arguments import Floats, Ints
 from krevision._support.progress_line import ProgressLine
-from krevision._support.threads import on_new_thread
-from krevision.analysis._tasks import run_all
+from krevision._support.tasks import Tasks, raise_if_cancelled
+from krevision._support.threads import Worker
 from krevision.errors import InfeasibleError
 from krevision.simulation._position import Position, Stage
 from krevision.simulation._stepper import Replan, Stepper
 from krevision.solvers._job import Clock
 
 _Result = TypeVar("_Result")
-# Each batch that goes to another process starts without the bases of the others.
+# Batches on an executor repeat the first steps that their paths share with those of other batches.
 _BATCHES, _BATCHES_ON_EXECUTOR = 100, 24
+_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,12 @@ class _Trail:
 
 def until_done(work: Callable[[Clock], _Result]) -> _Result:
     """On a thread of its own: HiGHS refuses one on which another package has given it other settings."""
-    clock = Clock()
+    clock, results = Clock(), list[_Result]()
     try:
-        return on_new_thread(lambda: work(clock))
+        worker = Worker(lambda: results.append(work(clock)))
+        while not worker.wait(_POLL_SECONDS):
+            raise_if_cancelled()
+        return results[0]
     finally:
         clock.stop.set()
 
@@ -72,27 +76,20 @@ def walk_all(
     order = np.lexsort(keys.T[::-1])
     batches = np.array_split(order, min(len(order), _BATCHES if executor is None else _BATCHES_ON_EXECUTOR))
     # Batches that run in turn can also share them.
-    shared = _Trail() if executor is None else None
-    tasks = [
-        partial(_walk_batch, stepper, paths[batch], replan, None if nodes is None else nodes[batch], shared)
-        for batch in batches
-    ]
-    done: dict[int, list[Walk]] = {}
+    work = partial(_walk_batch, stepper, replan, _Trail() if executor is None else None)
+    tasks: Tasks[int, list[Walk]] = Tasks(work, executor, line)
     try:
-        run_all(
-            tasks,
-            executor,
-            done,
-            line,
-            lambda: f"{title}: {sum(map(len, done.values())):,} of {len(paths):,} paths",
+        tasks.run(
+            {i: (paths[batch], None if nodes is None else nodes[batch]) for i, batch in enumerate(batches)},
+            lambda: f"{title}: {sum(map(len, tasks.results.values())):,} of {len(paths):,} paths",
         )
     finally:
-        for number, found in done.items():
-            walks.update(zip(batches[number].tolist(), found, strict=True))
+        for i, found in tasks.results.items():
+            walks.update(zip(batches[i].tolist(), found, strict=True))
 
 
 def _walk_batch(
-    stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None, trail: _Trail | None
+    stepper: Stepper, replan: Replan, trail: _Trail | None, paths: Floats, nodes: Ints | None
 ) -> list[Walk]:
     return until_done(partial(_walk, stepper, paths, replan, nodes, trail or _Trail()))
 

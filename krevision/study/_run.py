@@ -7,6 +7,7 @@ from functools import cache
 
 from krevision import problems
 from krevision._support.arguments import as_instance
+from krevision._support.tasks import is_cancelled, raise_if_cancelled
 from krevision.errors import OptionError, SolverError, TooLargeError
 from krevision.model import Model
 from krevision.program._formulations import METHODS
@@ -98,7 +99,9 @@ def _solved(model: Model, run: Run) -> Run:
         gap=run.tolerance,
         partially_adaptive=run.method == ADAPTIVE,
         progress=False,
+        callback=lambda _: is_cancelled(),
     )
+    raise_if_cancelled()
     return replace(
         run,
         status=solution.status,

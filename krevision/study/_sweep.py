@@ -6,15 +6,16 @@ import itertools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from krevision._support.arguments import as_amount, as_choice, as_count, as_gap, as_instance
+from krevision._support.tasks import Tasks, as_executor
 from krevision.engine._requests import SOLVE_METHODS
-from krevision.errors import OptionError
+from krevision.errors import OptionError, Unfinished
 from krevision.solvers import _registry
 from krevision.study import _log
 from krevision.study._cases import Case
@@ -44,11 +45,11 @@ def sweep(
     formulation's LP relaxation is solved as well, with a `time_limit` of its own. Each run is appended to
     `csv` as it ends, and a run found there with the same settings is not repeated. `skip_after_limit` takes
     each family's cases to be in order of difficulty, and stops solving with a method once it has hit the
-    limit on every case of one name.
+    limit on every case of one name. Ctrl-C raises `errors.Unfinished`, whose `result` holds the runs that
+    were done.
     """
     planned = _plan(cases, revisions, methods, solvers, time_limit, gap)
-    if executor is not None:
-        as_instance(executor, "executor", Executor)
+    executor = as_executor(executor)
     state = _State(None if csv is None else Path(csv), len(planned), progress)
     waves: dict[object, list[tuple[Case, Run]]] = {}
     for case, run in planned:
@@ -57,14 +58,17 @@ def sweep(
     try:
         for wave in waves.values():
             tasks = [_task(case, run, last.get(_series(run), []), lp_bounds) for case, run in wave]
-            _carry_out([task for task in tasks if not state.reuse(task)], executor, state.add)
+            new = [task for task in tasks if not state.reuse(task)]
+            Tasks[int, Run](measure, executor, on_result=state.add).run(dict(enumerate(new)))
             latest: dict[object, list[Run]] = {}
             for _, run in wave:
                 latest.setdefault(_series(run), []).append(state.done[settings(run)])
             last.update(latest)
+    except KeyboardInterrupt:
+        raise Unfinished(state.results(planned)) from None
     finally:
         state.close()
-    results = Results(state.with_lp_gap(state.done[settings(run)]) for _, run in planned)
+    results = state.results(planned)
     if found := results.disagreements:
         warnings.warn(f"runs disagree on {len(found)} optima. The first: {found[0]}", RuntimeWarning, 2)
     return results
@@ -92,10 +96,14 @@ class _State:
     def add(self, run: Run) -> None:
         self._keep(run)
         if self._path:
-            _log.append(self._path, self.with_lp_gap(run))
+            _log.append(self._path, self._with_lp_gap(run))
         self._show(f"{run.family} {run.case}, {run.method}: {run.status}", "")
 
-    def with_lp_gap(self, run: Run) -> Run:
+    def results(self, planned: Iterable[tuple[Case, Run]]) -> Results:
+        found = (self.done.get(settings(run)) for _, run in planned)
+        return Results(self._with_lp_gap(run) for run in found if run is not None)
+
+    def _with_lp_gap(self, run: Run) -> Run:
         optimum = self._optimum.get(question(run))
         if run.lp_bound is None or optimum is None or (not optimum and abs(run.lp_bound) > 1e-9):
             return run
@@ -149,19 +157,3 @@ def _task(case: Case, run: Run, smaller: Sequence[Run], lp_bounds: bool) -> _Tas
     """Whether to solve, and whether to solve the LP, given the same method's runs one size down."""
     solve = not smaller or any(other.status not in ("time_limit", "skipped") for other in smaller)
     return case, run, solve, lp_bounds and (solve or any(other.lp_bound is not None for other in smaller))
-
-
-def _carry_out(tasks: list[_Task], executor: Executor | None, add: Callable[[Run], None]) -> None:
-    if executor is None:
-        for task in tasks:
-            add(measure(*task))
-        return
-    futures = []
-    try:
-        for task in tasks:
-            futures.append(executor.submit(measure, *task))
-        for future in as_completed(futures):
-            add(future.result())
-    finally:
-        for future in futures:
-            future.cancel()

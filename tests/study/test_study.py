@@ -224,7 +224,7 @@ def test_ground_holding_has_63_cases_that_say_where_they_are_from():
         (lambda: study.sweep([study.tall_tree(3)]), "must be a Case"),
         (lambda: study.sweep([SMALL[0], replace(SMALL[0], build=SMALL[1].build)]), "its own name"),
         (lambda: study.sweep(SMALL, methods="cp+++"), "unknown method"),
-        (lambda: study.sweep(SMALL, executor=2), "must be a Executor"),
+        (lambda: study.sweep(SMALL, executor=2), "must be a concurrent.futures.Executor"),
         (lambda: study.reproduce("lot-sizing", "fast"), "unknown setting"),
         (lambda: study.max_dicut([(1, 1)]), "loop"),
     ],
