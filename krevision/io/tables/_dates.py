@@ -13,16 +13,19 @@ MONTH_FIRST, DAY_FIRST = "month first", "day first"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME_OF_DAY = re.compile(r"[ t]\d\d?:\d\d.*")
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::00)? ?([ap]m)?")
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
-def date_readings(cell: str) -> dict[str, datetime.date]:
-    """The date in `cell` under each order of day and month that makes it one."""
+def date_readings(cell: str, epoch: datetime.date = SPREADSHEET_EPOCH) -> dict[str, datetime.date]:
+    """The date in `cell` under each order of day and month that makes it one.
+
+    A serial number counts days from `epoch`.
+    """
     full = unicodedata.normalize("NFKC", cell).lower()
     text = _TIME_OF_DAY.sub("", full)
     both = (MONTH_FIRST, DAY_FIRST)
     if re.fullmatch(r"\d{5}", text):
-        return dict.fromkeys(both, _SPREADSHEET_EPOCH + datetime.timedelta(int(text)))
+        return dict.fromkeys(both, epoch + datetime.timedelta(int(text)))
     if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(
         r"(\d{4})(\d\d)(\d\d)", text
     ):

@@ -206,7 +206,7 @@ def _with_days(table: Table, columns: dict[str, int], rows: list[_Row]) -> list[
             days[raw] = "-".join(str(whole_number(cell, 9999) or cell) for cell in cells.values())
             continue
         day = days[raw] = cells.pop("date")
-        readings = date_readings(day)
+        readings = date_readings(day, table.epoch)
         parts = {field: number for field, cell in cells.items() if (number := whole_number(cell, 9999))}
         fits = {date for date in readings.values() if all(getattr(date, f) == n for f, n in parts.items())}
         if len(fits) == 1 and parts.keys() - {"year"}:
@@ -275,7 +275,7 @@ def _calendars(table: Table, days: dict[str, int]) -> list[dict[str, datetime.da
     """The file's dates under each order of day and month that fits them all, BTS's order first."""
     calendars: dict[str, dict[str, datetime.date]] = {MONTH_FIRST: {}, DAY_FIRST: {}}
     for day, line in days.items():
-        readings = date_readings(day)
+        readings = date_readings(day, table.epoch)
         calendars = {order: calendar for order, calendar in calendars.items() if order in readings}
         if not calendars:
             problem = "has day and month in another order than those above" if readings else "cannot be read"

@@ -15,6 +15,7 @@ from krevision.io.tables._headings import PARENT, header_score
 from krevision.io.tables._layouts import arrange
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._sources import open_table
+from krevision.io.tables._table import refuse_uncalculated
 
 _REMEDY = "Give a number, or leave the cell empty."
 
@@ -52,8 +53,17 @@ def read_paths(
             raise DataError(
                 f"{table.name} has one row per node, so it is a tree. Give whole paths, or use read_tree."
             )
+        table.passes_uncalculated = True
         paths = arrange(table, decimal, cut_years=True)
     columns = paths.columns
+    unused = {cell % columns.width for cells in paths.extras.values() for cell in cells.tolist() if cell >= 0}
+    unused -= {
+        int(column)
+        for cells in paths.cells.values()
+        for column in np.unique(cells[cells >= 0] % columns.width)
+    }
+    for column in sorted(set(range(columns.width)) - unused):
+        refuse_uncalculated(table.name, columns.cells[column])
     numeric, first_words = [], []
     for name, cells in paths.cells.items():
         texts = list(map(columns.text, cells.ravel().tolist()))

@@ -20,7 +20,7 @@ from krevision.io.tables._table import (
     find_header,
     is_footnote,
 )
-from krevision.io.tables._workbook import open_sheet
+from krevision.io.tables._workbook import Sheet, open_page
 
 
 @contextmanager
@@ -37,8 +37,8 @@ def open_table(
         return
     with open_file(source, encoding) as file:
         if isinstance(file, Workbook):
-            with open_sheet(file, name_of(source), score, sheet, stream=stream) as table:
-                yield table
+            with open_page(file, name_of(source), score, sheet, stream=stream) as page:
+                yield Sheet(page, score)
         else:
             _refuse_sheet(sheet, name_of(source))
             yield _Csv(file, name_of(source), score)

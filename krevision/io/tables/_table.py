@@ -8,11 +8,12 @@ import numbers
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import as_western, listed, shown
+from krevision.io.tables._dates import SPREADSHEET_EPOCH
 from krevision.io.tables._numbers import Number, readings
 
 HEADER_SEARCH_ROWS = 100
@@ -29,10 +30,26 @@ def key(heading: str) -> str:
     return "".join(filter(str.isalnum, plain.casefold()))
 
 
+class Uncalculated(str):
+    """A formula with no result, as the address of its cell."""
+
+
+def refuse_uncalculated(name: str, cells: Iterable[str]) -> None:
+    """Refuse the first of `cells` that is a formula with no result."""
+    for cell in cells:
+        if isinstance(cell, Uncalculated):
+            raise DataError(
+                f"{name}, cell {cell} has a formula and no result. Recalculate the workbook in a spreadsheet "
+                "program and save it, or write the values."
+            )
+
+
 class Table(ABC):
     """A header and the rows below it, which can be read once."""
 
     unit: str  # what a row's number counts
+    epoch = SPREADSHEET_EPOCH  # from which its serial numbers count days
+    passes_uncalculated = False  # set by a reader that refuses only those formulas that it uses
 
     def __init__(self, name: str, header: Sequence[str], separator: str, title: Sequence[str]) -> None:
         self.name = name
@@ -60,7 +77,7 @@ class Table(ABC):
 
     def clean(self, cell: str) -> str:
         """A cell without padding, and with one spelling for each accent."""
-        if isinstance(cell, Number):
+        if isinstance(cell, Number | Uncalculated):
             return cell
         if cell.isascii() and cell.isprintable():
             return cell.strip()
@@ -80,6 +97,7 @@ class Table(ABC):
 
     def bad_cell(self, row: int, column: int, cell: str, remedy: str) -> DataError:
         """The error for a cell that cannot be read."""
+        refuse_uncalculated(self.name, [cell])
         return DataError(f"{self.place(row, column)} is {shown(cell) if cell else 'empty'}. {remedy}")
 
     def headings(self) -> str:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import datetime
 import itertools
 import numbers
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from typing import Any
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
 
 from krevision._support.extras import require
 from krevision._support.warning import warn
@@ -18,40 +21,58 @@ from krevision.io.tables._table import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
     Table,
+    Uncalculated,
     as_cell,
     extent,
     find_header,
     is_footnote,
+    refuse_uncalculated,
 )
+
+_IGNORE_OPENPYXL = ("ignore", None, UserWarning, re.compile(r"openpyxl\b"), 0)
+_FORMULA = re.compile(rb"<(?:\w{1,9}:)?f[ >/]")
+_CALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+
+
+class Page(NamedTuple):
+    """The cells of a sheet, row by row from the first."""
+
+    name: str
+    rows: Iterator[list[str]]
+    merges: list[Any]
+    epoch: datetime.date  # from which it counts days
 
 
 @contextmanager
-def open_sheet(
+def open_page(
     workbook: Workbook, name: str, score: HeaderScore, sheet: str | int | None, *, stream: bool
-) -> Iterator[Table]:
+) -> Iterator[Page]:
     """The sheet with the given name or number, or else the only one that holds such a table."""
     if isinstance(sheet, bool) or not isinstance(sheet, str | numbers.Integral | None):
         raise ArgumentTypeError(f"sheet is {sheet!r}. Give a sheet's name, its number from 0, or None.")
     with closing(_load(workbook, name, read_only=stream, data_only=True)) as book:
         pages = book.worksheets
         page = _only_table(pages, name, score) if sheet is None else _chosen(pages, name, sheet)
-        table = _Sheet(page, name, score)
-        if not stream:
-            with closing(_load(workbook, name, read_only=True)) as formulas:
-                _check_calculated(page, formulas[page.title], table.name)
-        yield table
+        name = f"{name}, sheet {shown(page.title)}"
+        rows = _marked(_rows(page, name), _uncalculated(workbook, page, name))
+        yield Page(name, rows, [] if stream else list(page.merged_cells.ranges), book.epoch.date())
 
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
     """openpyxl meets a damaged file with errors of many classes, and warns of styles that it drops."""
+    # catch_warnings would put back the whole list, and with it the filters of a thread that has since left.
+    filters: Any = warnings.filters
+    filters.insert(0, _IGNORE_OPENPYXL)
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            yield
+        yield
     except (KrevisionError, MemoryError):
         raise
     except Exception as error:
         raise DataError(f"{name} is damaged or incomplete ({error}). Save the workbook again.") from None
+    finally:
+        with suppress(ValueError):
+            filters.remove(_IGNORE_OPENPYXL)
 
 
 def _load(workbook: Workbook, name: str, **options: bool) -> Any:
@@ -97,16 +118,60 @@ def _has_numbers(row: list[str]) -> bool:
     return sum(map(bool, row)) > 1 and any(map(readings, row))
 
 
-def _check_calculated(page: Any, formulas: Any, name: str) -> None:
-    """A workbook that a program wrote may hold formulas without their results, which read as empty."""
-    with _reading(name):
-        for cell in itertools.chain.from_iterable(formulas.iter_rows()):
-            result = page[cell.coordinate] if cell.data_type == "f" else None
-            if result is not None and result.value is None and result.data_type == "n":
-                raise DataError(
-                    f"{name}, cell {cell.coordinate} has a formula and no result. Open the workbook in a "
-                    "spreadsheet program and save it, or write the values."
-                )
+def _uncalculated(workbook: Workbook, page: Any, name: str) -> dict[int, list[Any]]:
+    """By row, the cells of formulas that no spreadsheet program has calculated.
+
+    A library that writes a formula saves no result. Or it saves 0, and asks for a calculation on opening.
+    """
+    with _reading(name), zipfile.ZipFile(workbook.file) as archive:
+        if not any(_has_formula(archive, part) for part in archive.namelist() if "worksheets/" in part):
+            return {}
+        is_pending = _CALCULATE_ON_LOAD.search(archive.read("xl/workbook.xml")) is not None
+    empty, zeros, has_results = [], [], False
+    with closing(_load(workbook, name, read_only=True)) as book, _reading(name):
+        for formulas, results in zip(book[page.title].iter_rows(), page.iter_rows(), strict=False):
+            for formula, result in zip(formulas, results, strict=False):
+                if formula.data_type != "f":
+                    continue
+                if result.data_type == "n" and result.value is None:
+                    empty.append(formula)
+                elif _is_zero(result.value, page.parent.epoch):
+                    zeros.append(formula)
+                else:
+                    has_results = True
+    if is_pending and not has_results:
+        empty += zeros
+    elif zeros and (is_pending or (len(zeros) > 1 and not has_results)):
+        warn(
+            f"{name} has formulas that were saved with the result 0, from cell {zeros[0].coordinate} on, and "
+            "may never have been calculated. If 0 is wrong, recalculate the workbook and save it."
+        )
+    by_row: dict[int, list[Any]] = {}
+    for cell in empty:
+        by_row.setdefault(cell.row, []).append(cell)
+    return by_row
+
+
+def _has_formula(archive: zipfile.ZipFile, part: str) -> bool:
+    with archive.open(part) as file:
+        tail = b""
+        while block := file.read(2**20):
+            if _FORMULA.search(tail + block):
+                return True
+            tail = block[-16:]
+    return False
+
+
+def _is_zero(value: object, epoch: datetime.datetime) -> bool:
+    """In any format, such as that of a date or a time."""
+    return value in (0, datetime.time(), datetime.timedelta(), epoch) and not isinstance(value, bool)
+
+
+def _marked(rows: Iterator[list[str]], uncalculated: dict[int, list[Any]]) -> Iterator[list[str]]:
+    for number, row in enumerate(rows, 1):
+        for cell in uncalculated.get(number, ()):
+            row[cell.column - 1] = Uncalculated(cell.coordinate)
+        yield row
 
 
 def _rows(page: Any, name: str) -> Iterator[list[str]]:
@@ -126,27 +191,35 @@ def _text(cell: Any) -> str:
     return text
 
 
-class _Sheet(Table):
+def fill_merged(rows: list[list[str]], area: Any) -> None:
+    """Let a merged cell count for each cell that it covers."""
+    first = rows[area.min_row - 1][area.min_col - 1]
+    if not is_footnote([first], 2):
+        for row in rows[area.min_row - 1 : area.max_row]:
+            row[area.min_col - 1 : area.max_col] = [first] * (area.max_col - area.min_col + 1)
+
+
+class Sheet(Table):
+    """The table on a sheet."""
+
     unit = "row"
 
-    def __init__(self, page: Any, name: str, score: HeaderScore) -> None:
-        name = f"{name}, sheet {shown(page.title)}"
-        rest = _rows(page, name)
-        merges = list(page.merged_cells.ranges) if hasattr(page, "merged_cells") else []
+    def __init__(self, page: Page, score: HeaderScore) -> None:
+        name, rest, merges, self.epoch = page
         top = list(rest if merges else itertools.islice(rest, HEADER_SEARCH_ROWS))
         if not any(map(extent, top[:HEADER_SEARCH_ROWS])):
             raise DataError(f"{name} is empty. Choose another with sheet=.")
         at = find_header(top[:HEADER_SEARCH_ROWS], score)[1]
         title = [" ".join(row) for row in top[:at]]
         for area in merges:
-            first = top[area.min_row - 1][area.min_col - 1]
-            if area.max_row > at and not is_footnote([first], 2):
-                for row in top[area.min_row - 1 : area.max_row]:
-                    row[area.min_col - 1 : area.max_col] = [first] * (area.max_col - area.min_col + 1)
+            if area.max_row > at:
+                fill_merged(top, area)
         header = top[at]
+        refuse_uncalculated(name, header)
         # Where some headings are merged over two rows, the others have a part in each.
         if at + 1 < len(top) and any(area.min_row == at + 1 < area.max_row for area in merges):
             at += 1
+            refuse_uncalculated(name, top[at])
             header = [a if a == b else f"{a} {b}" for a, b in zip(header, top[at], strict=True)]
         super().__init__(name, header, ",", title)
         self._rows = enumerate(itertools.chain(top[at + 1 :], rest), at + 2)
@@ -161,4 +234,7 @@ class _Sheet(Table):
                     f"{self.place(number)} has {shown(row[extent(row) - 1])} to the right of the last "
                     "heading. Name its column, or move it to another sheet."
                 )
-            yield number, [row[column] if column < len(row) else "" for column in columns]
+            cells = [row[column] if column < len(row) else "" for column in columns]
+            if not self.passes_uncalculated:
+                refuse_uncalculated(self.name, cells)
+            yield number, cells

@@ -1,14 +1,17 @@
 import datetime
 import io
 import random
+import re
 import sys
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from krevision.errors import ArgumentTypeError, DataError, DataWarning, MissingExtraError, OptionError
 from krevision.flights import Flights
-from krevision.io import read_flights, read_smps, read_tree
+from krevision.io import read_flights, read_histories, read_smps, read_tree
 
 openpyxl = pytest.importorskip("openpyxl")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -153,6 +156,72 @@ def test_a_formula_gives_its_stored_result():
             edited(file, lambda _, xml: xml.replace(b"</f><v />", stored).replace(b"</f><v></v>", stored))
         )
     )
+
+
+def by_xlsxwriter(rows, results=(), **options):
+    """It saves 0 as the result of a formula, unless `results` has one."""
+    with pytest.importorskip("xlsxwriter").Workbook(file := io.BytesIO(), options) as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate(rows):
+            sheet.write_row(at, 0, row)
+        for cell, formula, result in results:
+            sheet.write_formula(cell, formula, None, result)
+    file.seek(0)
+    return file
+
+
+ARRIVALS = ["FL_DATE", "DEST", "CRS_ARR_TIME", "CRS_ELAPSED_TIME", "REMARK"]
+YEARS = [["year", "Jan", "Feb", "Total"], [1990, 1, 2, "=B2+C2"], [1991, 3, 4, "=B3+C3"]]
+
+
+@pytest.mark.parametrize("write", [by_xlsxwriter, lambda rows: workbook(only=rows)])
+def test_a_formula_that_was_never_calculated_is_refused_where_it_is_needed(write):
+    for read, rows, cell in (
+        (read_tree, [*NODES[:3], [3, 1, 0.2, "=D3*6"]], "D4"),
+        (read_tree, [[*NODES[0][:3], '="lo"&"ad"'], *NODES[1:]], "D1"),
+        (read_histories, [*YEARS, [1992, 5, "=B4*2"]], "C4"),
+        (read_histories, [*YEARS, ["=A3+1", 5, 6]], "A4"),
+        (read_flights, [ARRIVALS, ["2030-03-04", "XYZ", "=800+15", 98]], "C2"),
+    ):
+        with pytest.raises(DataError, match=f"cell {cell} has a formula and no result"):
+            read(write(rows))
+    check_nodes(read_tree(write([["=TODAY()"], [], *NODES])))
+    assert read_histories(write(YEARS)).values.tolist() == [[1, 2], [3, 4]]
+    assert read_flights(write([ARRIVALS, ["2030-03-04", "XYZ", 815, 98, "=C2"]])).arrival.tolist() == [495]
+
+
+def test_a_saved_zero_counts_once_the_workbook_has_been_calculated():
+    def file(*results):
+        return by_xlsxwriter([*NODES[:2], [2, 1, 0.8, "=D2*0"], [3, 1, 0.2, "=D2*0"]], results)
+
+    def saved_again(file):
+        return edited(file, lambda _, xml: xml.replace(b' fullCalcOnLoad="1"', b""))
+
+    given = ("D4", "=5*6", 30)
+    assert read_tree(saved_again(file(given))).data["load"].tolist() == [1.234, 0, 30]
+    for doubtful in (file(given), saved_again(file())):
+        with pytest.warns(DataWarning, match="result 0, from cell D3"):
+            read_tree(doubtful)
+
+
+@pytest.mark.parametrize(("is_1904", "serial"), [(False, 47546), (True, 46084)])
+def test_a_serial_number_counts_from_the_workbooks_own_first_day(is_1904, serial):
+    file = by_xlsxwriter([ARRIVALS, [serial, "XYZ", 815, 98]], date_1904=is_1904)
+    assert read_flights(file).date == datetime.date(2030, 3, 4)
+
+
+def test_reading_on_threads_leaves_the_filters_of_warnings_alone():
+    rows = [["node", "parent"], *([v, (v - 1) // 2 if v else None] for v in range(255))]
+    # openpyxl warns of a workbook with no named style.
+    content = edited(
+        workbook(tree=rows), lambda _, xml: re.sub(rb"<cellStyles.*</cellStyles>", b"", xml)
+    ).read()
+    with pytest.warns(UserWarning, match="no default style"):
+        openpyxl.load_workbook(io.BytesIO(content))
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: len(read_tree(io.BytesIO(content)).tree), range(12))) == {255}
+    assert warnings.filters == before
 
 
 def test_a_damaged_workbook_is_refused():
