@@ -101,7 +101,8 @@ def given(problem: Problem, policy: Any, revise_at: Any) -> Request:
     if policy is not None:
         base, allowed = _start.keeping_to(problem, policy)
         again = partial(given, policy=policy, revise_at=None)
-        request = _only_at(replace(problem, base=base), allowed, "the given policy", again)
+        groups = [each.keeping_entries() if each.name in allowed else each for each in problem.groups]
+        request = _only_at(replace(problem, base=base, groups=groups), allowed, "the given policy", again)
         return replace(request, unrestricted=problem.base)
     by_group = (
         revise_at if isinstance(revise_at, Mapping) else {group.name: revise_at for group in problem.groups}

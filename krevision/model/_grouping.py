@@ -38,7 +38,8 @@ def group_of(
 
     rules, promises, terms = _rules(name, draft, members, agreement), None, None
     if (decided != followed).any():
-        promises = Promises(tree, columns, decided, followed, room / own_units, notice)
+        integer = np.append(base.integer, False)[followed[tree.order[: tree.n_stages]]]
+        promises = Promises(tree, columns, decided, followed, room / own_units, notice, integer)
     if rules.review_stages is not None or rules.revision_cost or rules.plan is not None:
         allowed = np.isin(
             tree.stage, range(tree.n_stages) if rules.review_stages is None else rules.review_stages

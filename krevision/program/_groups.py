@@ -132,12 +132,25 @@ class Group:
         if self.has_rules:
             known = self.steadiest(x, allowed, budget).without_gaps(self.tree)
             if self.promises:
-                known = self.promises.published(self.promises.tidied(known, x, self.given, self.tolerance), x)
+                known = self._published(self.promises, known, x)
                 present = self.decided[self.tree.order[: self.tree.n_stages]] >= 0
             known = replace(known, entries=known.entries * self.units)
         decisions, names = self.decisions(x, self.decided) * self.units, tuple(self.names)
         tolerance, allowed = self._published_tolerance, self.within_terms(allowed)
         return Plans(self.tree, decisions, names, tolerance, present, allowed, budget, self.rules, known)
+
+    def keeping_entries(self) -> Group:
+        """The group whose plans are published as they are in a point, since a user gave them."""
+        return replace(self, promises=self.promises and replace(self.promises, integer=None))
+
+    def _published(self, promises: Promises, plans: Published, x: Floats) -> Published:
+        plans = promises.tidied(plans, x, self.given, self.tolerance)
+        while True:
+            centred = promises.centred(plans, x, self.given)
+            # A centred entry may suit the decisions after a revision too, which is then not needed.
+            plans = promises.tidied(centred, x, self.given, self.tolerance)
+            if np.array_equal(plans.revised, centred.revised):
+                return promises.published(centred, promises.with_first_entries_centred(x, self.rules.plan))
 
     def within_terms(self, allowed: Flags | None) -> Flags | None:
         if self.terms is None:

@@ -7,7 +7,7 @@ the first L stages belong to the root.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Promises:
     followed: Ints  # the entry's column for each decision, which is its own if no rule applies to it
     room: Floats  # how far each decision may lie from that
     notice: Ints  # by component
+    # By stage and component, where entries are integers. None leaves entries as they are, without centring.
+    integer: Flags | None = None
 
     @property
     def follows(self) -> Flags:
@@ -92,6 +94,41 @@ class Promises:
         node, ahead = entry_places(tree, revised)
         return Published(revised, entries[rows[node] + ahead])
 
+    def centred(self, plans: Published, x: Floats, given: Floats | None) -> Published:
+        """Plans of promises with each free entry midway between the extreme decisions that follow it.
+
+        Any entry within the leeway of them all costs the same, and a solver leaves it at an end.
+        """
+        if self.integer is None or not self.room.any():
+            return plans
+        tree, rows = self.tree, plans.first_rows(self.tree)
+        most, least = np.full(plans.entries.shape, -np.inf), np.full(plans.entries.shape, np.inf)
+        by_column = self._extremes(x)
+        np.maximum.at(most, rows, by_column[0][self.promised])
+        np.minimum.at(least, rows, by_column[1][self.promised])
+        node, ahead = entry_places(tree, plans.revised)
+        stage = np.minimum((tree.stage[node] + ahead)[:, None] + self.notice, tree.n_stages - 1)
+        middle = _midpoints(most, least, np.take_along_axis(self.integer, stage, axis=0))
+        if given is not None and not plans.revised[tree.root]:
+            first = middle[rows[tree.root] :][: len(given)]
+            np.copyto(first, given, where=~np.isnan(given))
+        # An entry that no decision follows says what the plan before it did.
+        entries = Published(plans.revised, middle).without_gaps(tree).entries
+        is_free = self.room.any(axis=0) & ~np.isnan(entries)
+        return Published(plans.revised, np.where(is_free, entries, plans.entries))
+
+    def with_first_entries_centred(self, x: Floats, plan: Floats | None) -> Floats:
+        """The same for the entries within the root's notice, unless the plan in force gives them."""
+        if self.integer is None:
+            return x
+        stage, (most, least) = self.tree.stage, self._extremes(x)
+        is_free = (stage[:, None] < self.notice) & (self.decided >= 0) & (self.room > 0)
+        if plan is not None:
+            is_free &= np.isnan(plan[stage])
+        columns, x = self.followed[is_free], x.copy()
+        x[columns] = _midpoints(most[columns], least[columns], self.integer[stage][is_free])
+        return x
+
     def published(self, plans: Published, x: Floats) -> Published:
         """From plans of promises to plans by the stage of the decision."""
         tree = self.tree
@@ -105,3 +142,13 @@ class Promises:
         below = self.followed[tree.order[tree.position[node] + ahead]]
         entries = np.where(ahead[:, None] < self.notice, in_force[below], entries)
         return Published(plans.revised, np.where(below >= 0, entries, 0.0))
+
+    def _extremes(self, x: Floats) -> tuple[Floats, Floats]:
+        """By column, the largest and the smallest decision that follows it."""
+        return replace(self, room=np.zeros(self.room.shape)).ranges(x)
+
+
+def _midpoints(most: Floats, least: Floats, integer: Flags) -> Floats:
+    """NaN where there is no decision."""
+    total = np.add(most, least, out=np.full(most.shape, np.nan), where=np.isfinite(most))
+    return np.asarray(np.where(integer, np.round(total) // 2, total / 2))
