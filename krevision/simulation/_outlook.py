@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Floats, Ints, as_floats
-from krevision._support.labels import aligned, indexes_of
+from krevision._support.arguments import Floats, Ints
 from krevision._support.text_tables import brief
 from krevision._support.warning import warn
-from krevision.errors import ArgumentTypeError, DataError, KrevisionError, ModelError
+from krevision.errors import ArgumentTypeError, KrevisionError, ModelError
 from krevision.fitting._fit import as_scale
 from krevision.model import Model
 from krevision.model._draft import Draft
 from krevision.model._model import draft_of
+from krevision.simulation._containers import Container, bare, unpacked
+from krevision.simulation._quantities import as_row
+from krevision.simulation._remainder import on_first_nodes
 from krevision.tree import ScenarioTree
 from krevision.tree._clustering import usual_spread
 from krevision.tree._scenario_tree import topology_of
@@ -32,10 +35,14 @@ class Outlook:
     tree: ScenarioTree
     origin: Ints  # for each node, the one of the whole tree that it stands for
     values: Floats  # (nodes, quantities), as the whole tree has them
+    # What `build` gets in its place, if not the same: these nodes first, then some with no probability.
+    padded: Outlook | None = None
 
 
 class World:
     """A user's tree, its values and the function that makes a model of them."""
+
+    container: Container | None = None
 
     def __init__(self, build: Build, tree: ScenarioTree, values: Any, scale: ArrayLike | None) -> None:
         if not callable(build):
@@ -43,25 +50,36 @@ class World:
                 f"build must be a function of (tree, values) that returns a Model, not {brief(build)}."
             )
         self.build, self.scenario_tree, self.tree = build, tree, topology_of(tree)
-        self.form, self.names, self.values = _as_values(values, tree)
-        quantities = self.names or tuple(range(self.values.shape[1]))
-        spread = usual_spread(self.values, self.tree.probability, self.tree.stage)
-        self.scale = spread if scale is None else as_scale(scale, quantities)
+        self.values, self.names, self.form, self.container = unpacked(values, self.tree)
+        if scale is None:
+            self.scale = usual_spread(self.values, self.tree.probability, self.tree.stage)
+        else:
+            count = self.values.shape[1]
+            self.scale = as_scale(as_row(scale, self.names, count, "scale"), tuple(range(count)))
         self._awkward_sizes: set[int] = set()
         self._outlooks: dict[tuple[int, str], Outlook] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_outlooks": {}}
 
-    def model(self, tree: ScenarioTree, values: Floats) -> Model:
-        """`build` gets the values in the form in which they were given."""
-        given: Any = values[:, 0].copy() if self.form == "flat" else values.copy()
-        if self.form in ("dict", "table"):
-            given = dict(zip(self.names, values.T.copy(), strict=True))
-        if self.form == "table":
-            import pandas
+    def model(self) -> Model:
+        """On the user's own tree."""
+        return self._model(self.scenario_tree, self.values, np.arange(len(self.tree)))
 
-            given = pandas.DataFrame(given)
+    def first_model(self) -> Model:
+        """The same. A `build` that works only on bare floats gets those from now on."""
+        try:
+            return self.model()
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            if self.container is not None:
+                self.container = None
+                with suppress(Exception):
+                    return self.model()
+            raise
+
+    def _model(self, tree: ScenarioTree, values: Floats, origin: Ints) -> Model:
+        container = self.container
+        given = container.filled(values, origin) if container else bare(self.form, self.names, values)
         model = self.build(tree, given)
         if not isinstance(model, Model) or (model.tree is not tree and model.tree != tree):
             found = "a model on another tree" if isinstance(model, Model) else f"a {type(model).__name__}"
@@ -70,11 +88,11 @@ class World:
 
     def draft(self, outlook: Outlook, seen: Floats) -> Draft:
         """The caller's own copy of the model, with the observations in place of the chain's values."""
-        values = outlook.values.copy()
+        shown = outlook.padded or outlook
+        values = shown.values.copy()
         values[: len(seen)] = seen
-        values[outlook.origin == outlook.origin[len(seen) - 1]] = seen[-1]
         try:
-            return draft_of(self.model(outlook.tree, values)).copy()
+            draft = draft_of(self._model(shown.tree, values, shown.origin))
         except (KrevisionError, ValueError, IndexError) as error:
             error.add_note(
                 f"This happened in build, at stage {len(seen) - 1}, on a tree of {len(values):,} nodes for "
@@ -82,6 +100,7 @@ class World:
                 "arguments."
             )
             raise
+        return on_first_nodes(draft, outlook.tree) if outlook.padded else draft.copy()
 
     def avoid_sizes_of(self, draft: Draft) -> None:
         """With as many nodes as a variable has components, a flat array could be meant for either."""
@@ -145,38 +164,49 @@ class World:
         return self._outlook(np.arange(-1, len(origin) - 1), np.ones(len(origin)), origin, values)
 
     def _outlook(self, parent: Ints, chance: Floats, origin: Ints, values: Floats) -> Outlook:
-        while len(origin) > 1 and len(origin) in self._awkward_sizes:
-            # A twin of the last leaf, with no probability, changes no optimum.
-            again = np.append(np.arange(len(origin)), -1)
-            parent, origin, values, chance = (
-                parent[again],
-                origin[again],
-                values[again],
-                np.append(chance, 0.0),
-            )
+        tree = self._tree_of(parent, chance, origin)
+        return Outlook(tree, origin, values, self._padded(tree, origin, values))
+
+    def _tree_of(self, parent: Ints, chance: Floats, origin: Ints) -> ScenarioTree:
         labels = self.tree.labels and [self.tree.labels[node] for node in origin.tolist()]
-        return Outlook(ScenarioTree(parent, chance, labels), origin, values)
+        return ScenarioTree(parent, chance, labels)
 
+    def _padded(self, own: ScenarioTree, origin: Ints, values: Floats) -> Outlook | None:
+        """With other nodes of the whole tree, where `build` would misread the outlook as it is."""
+        tree, parent, chance = self.tree, own.parent, own.conditional_probability
+        place = np.full(len(tree) + 1, -1)
+        place[origin] = np.arange(len(origin))
+        nodes = origin
+        if own.n_stages < tree.n_stages:
+            # Below a branch that ends early, a longest path keeps the last stage where it is.
+            longest = tree.path(int(tree.stage.argmax()))
+            rest = longest[place[longest] < 0]
+            parent = np.concatenate(
+                [parent, place[tree.parent[rest[:1]]], len(origin) + np.arange(len(rest) - 1)]
+            )
+            chance, nodes = np.concatenate([chance, np.arange(len(rest)) > 0]), np.concatenate([origin, rest])
+        while self._is_ambiguous(nodes):
+            # Another child of one of its nodes, or failing that a twin of its last leaf.
+            spare = np.setdiff1d(np.flatnonzero(place[tree.parent] >= 0), nodes)
+            node, above = (
+                (spare[0], place[tree.parent[spare[0]]]) if len(spare) else (origin[-1], own.parent[-1])
+            )
+            parent, chance, nodes = np.append(parent, above), np.append(chance, 0.0), np.append(nodes, node)
+        if len(nodes) == len(origin):
+            return None
+        added = self.values[nodes[len(origin) :]]
+        return Outlook(self._tree_of(parent, chance, nodes), nodes, np.vstack([values, added]))
 
-def _as_values(values: Any, tree: ScenarioTree) -> tuple[str, tuple[Hashable, ...], Floats]:
-    """Their form, the names of the quantities if they have any, and a row for each node."""
-    axis, indexes = topology_of(tree).axis, indexes_of(values) or []
-    form, names = "array", tuple[Hashable, ...]()
-    if isinstance(values, Mapping):
-        form, names = "dict", tuple(values)
-        columns = [
-            as_floats(aligned(values[name], [axis], f"values[{name!r}]"), f"values[{name!r}]", DataError)
-            for name in names
-        ]
-        if not columns or any(each.shape != (len(tree),) for each in columns):
-            raise DataError(f"each entry of values must have one number for each of the {len(tree):,} nodes.")
-        values = np.column_stack(columns)
-    elif len(indexes) == 2 and hasattr(values, "columns"):
-        form, names = "table", tuple(indexes[1].labels)
-    array = as_floats(aligned(values, [axis, None][: len(indexes)], "values"), "values", DataError)
-    if array.ndim not in (1, 2) or len(array) != len(tree) or not array.size:
-        raise DataError(
-            f"values has shape {array.shape}, but the tree has {len(tree):,} nodes. Give ({len(tree)},) or "
-            f"({len(tree)}, quantities)."
-        )
-    return "flat" if array.ndim == 1 else form, names, array.reshape(len(tree), -1)
+    def _is_ambiguous(self, nodes: Ints) -> bool:
+        """Whether data for a tree of these nodes could be taken in two ways."""
+        count, labels = len(nodes), self.tree.labels
+        if count == 1:
+            return False
+        if count in self._awkward_sizes:
+            return True
+        # On a single path, an index with each stage's date cannot be told from foreign labels.
+        if self.container and self.container.has_node_labels and count == self.tree.n_stages < len(self.tree):
+            return True
+        # Labels that are the nodes' numbers in another order could be what a default index means.
+        own = [labels[node] for node in nodes.tolist()] if labels else []
+        return set(own) == set(range(count)) and own != list(range(count))

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Floats, as_floats, frozen
+from krevision._support.arguments import Floats, frozen
 from krevision._support.cards import card, listed
-from krevision._support.labels import Axis, aligned
 from krevision._support.text_tables import counted, number
 from krevision._support.warning import warn
 from krevision.engine._requests import Revisions
-from krevision.errors import DataError, InfeasibleError, OptionError
+from krevision.errors import InfeasibleError, OptionError
+from krevision.policy._compliance import RULE_TOLERANCE
 from krevision.simulation import _stored
 from krevision.simulation._outlook import Build, World
 from krevision.simulation._position import Position
+from krevision.simulation._quantities import as_observation
 from krevision.simulation._setup import as_replan, new_stepper
 from krevision.simulation._stepper import Replan, Stepper
 from krevision.simulation._walking import until_done
@@ -85,6 +85,7 @@ class Planner:
     _stepper: Stepper
     _position: Position
     _replan: Replan
+    _has_shown_first_plan = False
 
     def __init__(
         self,
@@ -125,12 +126,16 @@ class Planner:
 
     @property
     def plan(self) -> Any:
-        """The entries in force, from the next stage on. None if the mean forecast has yet to make any."""
+        """The entries in force, from the next stage on. None if the mean forecast has yet to make any.
+
+        With `replan=True` they are provisional until the first step, which warns if it replaces them.
+        """
         world, guide = self._stepper.world, self._position.guide
         if self.stage:
             return self._plans_from(self._position.stages[-1].plans, self.stage)
         if guide is None:
             return None
+        self._has_shown_first_plan = True
         return self._plans_from(guide.all_in_force(world.tree.root, world.tree.n_stages), 0)
 
     @property
@@ -153,7 +158,8 @@ class Planner:
             raise OptionError(
                 f"replan={replan!r} does not suit a planner with replan={self._replan!r}. Leave it out."
             )
-        seen, position = self._as_observation(observation), self._position
+        world, position = self._stepper.world, self._position
+        seen = as_observation(observation, world.names, world.values.shape[1])
         try:
             self._position = until_done(
                 lambda clock: self._stepper.step(position, seen, mode, clock, explains=True)
@@ -169,6 +175,8 @@ class Planner:
                 "is the present one "
                 f"below.\n{str(error).removeprefix('The model is infeasible even with no revision limit. ')}"
             ) from None
+        if self.stage == 1 and self._has_shown_first_plan:
+            self._warn_if_first_plan_moved(seen)
         if (ahead := self._position.stages[-1].safe_for) is not None:
             warn(
                 f"after stage {self.stage - 1}, some of the tree's scenarios become infeasible at stage "
@@ -178,13 +186,14 @@ class Planner:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all but `build` to a file that every later release can load."""
-        _stored.write(path, self._stepper, self._position, self._replan)
+        _stored.write(path, self._stepper, self._position, self._replan, self._has_shown_first_plan)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], build: Build) -> Planner:
         """Go on from a saved planner, with the same `build`. Nothing is solved or run from the file."""
         planner = cls.__new__(cls)
-        planner._begin(*_stored.read(path, build))
+        stepper, position, replan, planner._has_shown_first_plan = _stored.read(path, build)
+        planner._begin(stepper, position, replan)
         return planner
 
     def __repr__(self) -> str:
@@ -194,25 +203,21 @@ class Planner:
     def _begin(self, stepper: Stepper, position: Position, replan: Replan) -> None:
         self._stepper, self._position, self._replan = stepper, position, replan
 
-    def _as_observation(self, observation: Any) -> Floats:
-        world = self._stepper.world
-        count, names = world.values.shape[1], world.names
-        if isinstance(observation, Mapping) and names:
-            if set(observation) != set(names):
-                raise DataError(
-                    f"the observation has {list(observation)}. Give the quantities {list(names)}."
-                )
-            observation = [observation[name] for name in names]
-        given = aligned(
-            observation, [Axis("quantity", count, names) if names else None], "the observation", DataError
-        )
-        seen = as_floats(given, "the observation", DataError)
-        if seen.size != count or seen.ndim > 1:
-            raise DataError(
-                f"the observation has shape {seen.shape}. Give {counted(count, 'number')}, as in a row of "
-                "values."
+    def _warn_if_first_plan_moved(self, seen: Floats) -> None:
+        """Before the first observation there is no plan to revise, so it may change at no charge."""
+        world, guide = self._stepper.world, self._stepper.guide
+        if guide is None:
+            return
+        shown, now = guide.all_in_force(world.tree.root, world.tree.n_stages), self._position.stages[0].plans
+        if any(
+            (abs(now[group] - plan) > RULE_TOLERANCE * np.nanmax(abs(plan), axis=0, initial=0)).any()
+            for group, plan in shown.items()
+        ):
+            warn(
+                "the plan that was shown before the first step was provisional. It assumed the root's "
+                f"values, {_shown(world.values[world.tree.root])}, and was made again for {_shown(seen)}, "
+                "which counts as no revision. To keep it, take the first step with replan=False."
             )
-        return seen.reshape(count)
 
     def _step_at(self, stage: int) -> Step:
         done, members = self._position.stages[stage], self._stepper.members

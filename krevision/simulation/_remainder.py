@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,44 @@ from krevision.errors import ModelError
 from krevision.model._draft import Draft
 from krevision.program._milp import Rows
 from krevision.simulation._position import Guide
+from krevision.tree import ScenarioTree
+from krevision.tree._scenario_tree import topology_of
 
 # With none of the expectation in it, CVaR would not care what the better scenarios cost.
 _MOST_CVAR_WEIGHT = 1 - 1e-4
+
+
+def on_first_nodes(draft: Draft, tree: ScenarioTree) -> Draft:
+    """A copy for a tree that has only the first nodes of the draft's."""
+    count, shape = len(tree), topology_of(tree)
+    part = Draft(tree, groups=dict(draft.groups), notice=dict(draft.notice), leeway=dict(draft.leeway))
+    kept = [np.zeros(0, dtype=np.int64)]
+    for name, block in draft.blocks.items():
+        nodes = None if block.nodes is None else block.nodes[:count]
+        own = replace(
+            block, tree=shape, first=part.n_columns, stages=block.stages[: shape.n_stages], nodes=nodes
+        )
+        size, (lower, upper) = int(own.exists.sum()), draft.bounds[name]
+        part.add_block(name, own, lower[:size], upper[:size], draft.integers[name][:size])
+        kept.append(block.first + np.arange(size))
+        if name in draft.supplied_bounds:
+            part.supplied_bounds[name] = draft.supplied_bounds[name][:, :size]
+    columns = np.concatenate(kept)
+
+    def narrowed(matrix: Any, rows: Ints) -> Any:
+        # A matrix is only as wide as the model was when it was stated.
+        return matrix[rows][:, columns[columns < matrix.shape[1]]]
+
+    for each in draft.constraints:
+        rows = np.flatnonzero(each.places[0] < count)
+        own_rows = Rows(narrowed(each.rows.matrix, rows), each.rows.lower[rows], each.rows.upper[rows])
+        entries = None if each.entries is None else each.entries[rows]
+        part.constraints.append(replace(each, rows=own_rows, entries=entries))
+    if (goal := draft.objective) is not None:
+        part.objective = replace(
+            goal, matrix=narrowed(goal.matrix, np.arange(count)), constant=goal.constant[:count]
+        )
+    return part
 
 
 def hold_past(draft: Draft, past: Sequence[Mapping[str, Floats]]) -> None:

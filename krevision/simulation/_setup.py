@@ -51,7 +51,7 @@ def as_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], Options]:
 
 
 def whole_model(world: World) -> Model:
-    model = world.model(world.scenario_tree, world.values)
+    model = world.first_model()
     goal = draft_of(model).objective
     if goal is not None and not goal.weighted:
         raise ModelError(

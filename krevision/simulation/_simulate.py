@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import as_floats
-from krevision._support.cards import listed
 from krevision._support.labels import Axis, aligned
 from krevision._support.progress_line import progress_line
 from krevision._support.tasks import as_executor
@@ -20,6 +20,7 @@ from krevision.engine._requests import Revisions
 from krevision.errors import DataError, Unfinished
 from krevision.io._histories import Histories, first_gap, with_gaps
 from krevision.simulation._outlook import Build, World
+from krevision.simulation._quantities import in_order_of, readable_paths
 from krevision.simulation._results import Simulation, simulation_of
 from krevision.simulation._setup import as_replan, new_stepper
 from krevision.simulation._stepper import Replan, Stepper
@@ -99,7 +100,7 @@ def run(
 
 def as_paths(world: World, paths: Any, probabilities: ArrayLike | None) -> Histories:
     """With the quantities in the order of the tree's. Only stages after a leaf may be missing."""
-    histories, places = with_gaps(paths)
+    histories, places = with_gaps(readable_paths(paths, world.names))
     shape, (stages, count) = histories.values.shape, (world.tree.n_stages, world.values.shape[1])
     if shape[1] != stages or len(histories.quantities) != count:
         wanted = f"(paths, {stages}{f', {count}' * (count > 1)})"
@@ -107,17 +108,9 @@ def as_paths(world: World, paths: Any, probabilities: ArrayLike | None) -> Histo
             f"paths has shape {shape}, but the tree has {counted(stages, 'stage')} and {count} "
             f"{'quantity' if count == 1 else 'quantities'}. Give {wanted}, from the root's stage on."
         )
-    own, names = list(map(str, histories.quantities)), list(map(str, world.names))
-    if count > 1 and names and histories.quantities != tuple(range(count)):
-        if sorted(own) != sorted(names):
-            raise DataError(
-                f"paths has the quantities {listed(own)}, but values has {listed(names)}. Give the same."
-            )
-        histories = replace(
-            histories,
-            values=histories.values[..., [own.index(name) for name in names]],
-            quantities=world.names,
-        )
+    histories = in_order_of(
+        world.names, histories, has_keys=isinstance(paths, Mapping), is_strict=world.form in ("dict", "table")
+    )
     _require_observed(world, histories, places)
     if probabilities is None:
         return histories

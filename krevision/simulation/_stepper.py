@@ -95,7 +95,7 @@ class Stepper:
         solver = "highs" if self.options.solver == "auto" else self.options.solver
         if self.options.solver_options or solver not in KEEP_PROGRAMS_LOADED:
             return None
-        return Quick.of(draft_of(self.world.model(self.world.scenario_tree, self.world.values)), solver)
+        return Quick.of(draft_of(self.world.model()), solver)
 
 
 class _Moment:

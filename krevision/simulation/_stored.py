@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from krevision._support.arguments import Floats
+from krevision._support.named_values import are_names
 from krevision.errors import ModelError, OptionError
 from krevision.io._archive import PLANNER, VERSION, Record, Writer, open_manifest, write_float
 from krevision.io._storage import (
+    _label_or_text,
     check_path,
     read_label,
     read_solution,
@@ -23,13 +28,20 @@ from krevision.io._storage import (
 )
 from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
+from krevision.simulation._containers import KINDS, Container
 from krevision.simulation._outlook import Build, World
 from krevision.simulation._position import Guide, Position, Stage
 from krevision.simulation._setup import as_options, as_replan, outline_of, whole_model
 from krevision.simulation._stepper import Replan, Stepper
 
 
-def write(path: str | os.PathLike[str], stepper: Stepper, position: Position, replan: Replan) -> None:
+def write(
+    path: str | os.PathLike[str],
+    stepper: Stepper,
+    position: Position,
+    replan: Replan,
+    has_shown_first_plan: bool,
+) -> None:
     check_path(path)
     writer, world, agreement, guide = Writer(), stepper.world, stepper.agreement, position.guide
     options = {
@@ -51,6 +63,7 @@ def write(path: str | os.PathLike[str], stepper: Stepper, position: Position, re
         "values": writer.array(world.values, "float64"),
         "form": world.form,
         "quantities": list(map(write_label, world.names)),
+        "container": world.container and _write_container(world.container),
         "scale": writer.array(world.scale, "float64"),
         "shapes": stepper.shapes,
         "members": stepper.members,
@@ -60,6 +73,7 @@ def write(path: str | os.PathLike[str], stepper: Stepper, position: Position, re
         "plan": arrays(agreement.plan),
         "options": text,
         "replan": replan,
+        "has_shown_first_plan": has_shown_first_plan,
         "threshold": stepper.threshold,
         "guide": guide
         and {
@@ -84,7 +98,7 @@ def write(path: str | os.PathLike[str], stepper: Stepper, position: Position, re
     writer.write(path, content, PLANNER)
 
 
-def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position, Replan]:
+def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position, Replan, bool]:
     check_path(path)
     with open_manifest(path, PLANNER) as record:
         tree = read_tree(record.record("tree"))
@@ -98,13 +112,17 @@ def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position,
             record.get("revision_cost", dict),
             {name: each.reshape(by_stage) for name, each in _arrays(record, "plan").items()},
         )
+        container = (
+            _read_container(record.record("container"), values.shape) if record.has("container") else None
+        )
+        has_shown_first_plan = record.has("has_shown_first_plan") and record.get("has_shown_first_plan", bool)
         stages = tuple(
             Stage(
                 range(len(tree))[each.get("node", int)],
                 each.array("observation", "float64", values.shape[1]),
-                {name: _arrays(each, "values")[name].reshape(shape) for name, shape in shapes.items()},
+                _shaped(_arrays(each, "values"), shapes),
                 each.number("cost"),
-                {group: _arrays(each, "plans")[group].reshape(by_stage) for group in budgets},
+                _shaped(_arrays(each, "plans"), dict.fromkeys(budgets, by_stage)),
                 frozenset(each.get("revised", list)),
             )
             for each in record.records("stages")
@@ -125,7 +143,7 @@ def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position,
         )
         options, replan = json.loads(record.get("options", str)), as_replan(record.get("replan", bool, str))
     world = World(build, tree, values, scale)
-    world.form, world.names = form, names
+    world.form, world.names, world.container = form, names, container
     if (found := outline_of(draft_of(whole_model(world)))) != (shapes, members):
         raise ModelError(
             f"build gives the variables {found[0]} and the groups {found[1]}, but the saved planner has "
@@ -133,8 +151,75 @@ def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position,
         )
     first = guide if is_first else None
     stepper = Stepper(world, shapes, members, budgets, agreement, as_options(options)[1], first, threshold)
-    return stepper, Position(guide, stages), replan
+    return stepper, Position(guide, stages), replan, has_shown_first_plan
 
 
 def _arrays(record: Record, field: str) -> dict[str, Floats]:
     return {each.get("name", str): each.array("values", "float64") for each in record.records(field)}
+
+
+def _shaped(arrays: dict[str, Floats], shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Floats]:
+    return {name: arrays[name].reshape(shape) for name, shape in shapes.items()}
+
+
+def _write_container(container: Container) -> dict[str, Any]:
+    return {
+        "kind": container.kind,
+        "types": container.types,
+        "index": _write_index(container.index),
+        "columns": _write_index(container.columns),
+        "name": _label_or_text(container.name),
+        "is_transposed": container.is_transposed,
+        "parts": list(map(_write_container, container.parts)),
+    }
+
+
+def _read_container(record: Record, shape: tuple[int, ...]) -> Container:
+    """For values of this shape."""
+    if (kind := record.get("kind", str)) not in KINDS:
+        raise ValueError(f"values of the kind {kind!r} are not known")
+    index, columns = map(partial(_read_index, record), ("index", "columns"), shape)
+    types = tuple(record.get("types", list))
+    parts = tuple(_read_container(each, (shape[0], 1)) for each in record.records("parts"))
+    if len(parts or types) != shape[1]:
+        raise ValueError(f"the container does not fit values of shape {shape}")
+    name = read_label(record.get("name", str, int, bool, list, dict, None))
+    return Container(kind, types, index, columns, name, record.get("is_transposed", bool), parts)
+
+
+def _write_index(index: Any) -> list[dict[str, Any]] | None:
+    if index is None:
+        return None
+    return [
+        {
+            "name": _label_or_text(level.name),
+            "type": str(level.dtype),
+            "labels": list(map(_label_or_text, level.to_numpy(object, na_value=None)))
+            if are_names(tuple(level))
+            else None,
+        }
+        for level in map(index.get_level_values, range(index.nlevels))
+    ]
+
+
+def _read_index(record: Record, field: str, size: int) -> Any:
+    if not record.has(field):
+        return None
+    import pandas  # slow to import
+
+    levels = []
+    for each in record.records(field):
+        name, labels = (
+            read_label(each.get("name", str, int, bool, list, dict, None)),
+            each.get("labels", list, None),
+        )
+        level = pandas.RangeIndex(size, name=name)
+        if labels is not None:
+            level = pandas.Index(list(map(read_label, labels)), dtype=object, name=name, tupleize_cols=False)
+            # Labels that were saved as text, or whose type this pandas lacks, still serve as they are.
+            with suppress(TypeError, ValueError, ImportError):
+                level = level.astype(each.get("type", str))
+        if len(level) != size:
+            raise ValueError(f"the {field} of the values has {len(level)} labels, not {size}")
+        levels.append(level)
+    return levels[0] if len(levels) == 1 else pandas.MultiIndex.from_arrays(levels)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zipfile
 from functools import partial
 
 import numpy as np
@@ -139,3 +140,29 @@ def test_a_bad_observation_changes_nothing(observation):
     with pytest.raises((DataError, TypeError), match="the observation"):
         planner.step(observation)
     assert planner.stage == 0
+
+
+def test_a_first_plan_that_was_shown_is_not_replaced_in_silence(tmp_path):
+    kept, unseen, planner = (kr.Planner(stock, TREE, DEMAND, 0, replan=True) for _ in range(3))
+    assert np.array_equal(kept.plan, kept.step(9, replan=False).plan)
+    assert not np.allclose(planner.plan, unseen.step(9).plan)
+    planner.save(tmp_path / "shown.krev")
+    for each in planner, kr.Planner.load(tmp_path / "shown.krev", stock):
+        with pytest.warns(UserWarning, match=r"provisional.*\[5\].*\[9\]"):
+            each.step(9)
+        assert np.array_equal(each.plan, unseen.plan)
+
+
+def test_loading_reads_each_array_once(tmp_path, monkeypatch):
+    planner = kr.Planner(two_plants, TREE, {"demand": DEMAND, "price": 12 - DEMAND}, 0)
+    planner.step([5, 7]), planner.step([6, 6])
+    planner.save(tmp_path / "plan.krev")
+    opened, real = [], zipfile.ZipFile.open
+
+    def counting(archive, member, *more):
+        opened.append(getattr(member, "filename", member))
+        return real(archive, member, *more)
+
+    monkeypatch.setattr(zipfile.ZipFile, "open", counting)
+    kr.Planner.load(tmp_path / "plan.krev", two_plants)
+    assert sorted(opened) == sorted(zipfile.ZipFile(tmp_path / "plan.krev").namelist())
