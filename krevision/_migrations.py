@@ -34,6 +34,7 @@ from krevision.program._constraints import ConstraintBlock
 from krevision.program._formulations import _violated_subtrees
 from krevision.program._milp import Rows
 from krevision.program._objective import Objective
+from krevision.simulation._lookahead import World
 from krevision.tree._scenario_tree import topology_of
 from krevision.tree._topology import Topology
 
@@ -52,6 +53,7 @@ _MOVED: dict[str, object] = {
     "krevision._problem._column_names": _column_names_of_variables,
     "krevision._reports.Report": Report,
     "krevision._reports._Section": _Section,
+    "krevision.simulation._outlook.World": World,
 }
 
 for _path, _today in _MOVED.items():
@@ -149,3 +151,11 @@ def _sides(old: _State) -> Sides:
 @_added(RevisionRows, "cost")
 def _cost(old: _State) -> Floats:
     return np.zeros(len(old["lower"]))
+
+
+# The second release.
+
+
+@_added(World, "_lookaheads")
+def _lookaheads(old: _State) -> dict[Any, Any]:
+    return {}

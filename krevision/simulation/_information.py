@@ -26,7 +26,7 @@ from krevision.model._freezing import frozen_under
 from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
 from krevision.program._objective import Objective
-from krevision.simulation._outlook import Build, World
+from krevision.simulation._lookahead import Build, World
 from krevision.simulation._setup import as_options, new_stepper, whole_model
 from krevision.simulation._stepper import Stepper
 from krevision.simulation._walking import Walk, walk_all
@@ -225,10 +225,10 @@ def _wait_and_see(stepper: Stepper, leaves: Ints) -> Floats:
     settings = partial(as_settings, options.solver, options.solver_options, options.gap, 1, options.seed)
     for leaf in leaves.tolist():
         raise_if_cancelled()
-        outlook = world.scenario(leaf)
+        lookahead = world.scenario(leaf)
         draft, stages, prices = (
-            world.draft(outlook, outlook.values[:1]),
-            outlook.tree.n_stages,
+            world.draft(lookahead, lookahead.values[:1]),
+            lookahead.tree.n_stages,
             start.revision_cost,
         )
         if draft.objective is not None and draft.objective.cvar is not None:

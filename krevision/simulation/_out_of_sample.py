@@ -15,7 +15,7 @@ from krevision._support.tasks import as_executor
 from krevision.analysis._frontier import frontier
 from krevision.analysis._points import Frontier, objective_cell
 from krevision.errors import OptionError, Unfinished
-from krevision.simulation._outlook import Build, World
+from krevision.simulation._lookahead import Build, World
 from krevision.simulation._results import Estimate, Simulation
 from krevision.simulation._setup import as_options, as_replan, new_stepper, whole_model
 from krevision.simulation._simulate import as_paths, run

@@ -17,7 +17,7 @@ from krevision.engine._requests import Revisions
 from krevision.errors import InfeasibleError, OptionError
 from krevision.policy._compliance import RULE_TOLERANCE
 from krevision.simulation import _stored
-from krevision.simulation._outlook import Build, World
+from krevision.simulation._lookahead import Build, World
 from krevision.simulation._position import Position
 from krevision.simulation._quantities import as_observation
 from krevision.simulation._setup import as_replan, new_stepper

@@ -16,7 +16,7 @@ from krevision.tree._scenario_tree import topology_of
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """The last policy that was solved for, on the whole tree or on an outlook."""
+    """The last policy that was solved for, on the whole tree or on a lookahead tree."""
 
     solution: Solution
     origin: Ints  # for each of its nodes, that of the whole tree

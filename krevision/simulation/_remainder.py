@@ -1,4 +1,4 @@
-"""A model on an outlook, cut down to what is still to be decided."""
+"""A model on a lookahead tree, cut down to what is still to be decided."""
 
 from __future__ import annotations
 

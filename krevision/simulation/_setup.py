@@ -23,7 +23,7 @@ from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
 from krevision.policy._policy import plans_of
 from krevision.program._block import point_of
 from krevision.program._problem import Problem
-from krevision.simulation._outlook import World
+from krevision.simulation._lookahead import World
 from krevision.simulation._position import Guide
 from krevision.simulation._stepper import Options, Replan, Stepper
 from krevision.solution import Solution

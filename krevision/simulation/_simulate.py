@@ -19,7 +19,7 @@ from krevision._support.warning import warn
 from krevision.engine._requests import Revisions
 from krevision.errors import DataError, Unfinished
 from krevision.io._histories import Histories, first_gap, with_gaps
-from krevision.simulation._outlook import Build, World
+from krevision.simulation._lookahead import Build, World
 from krevision.simulation._quantities import in_order_of, readable_paths
 from krevision.simulation._results import Simulation, simulation_of
 from krevision.simulation._setup import as_replan, new_stepper

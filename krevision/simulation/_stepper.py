@@ -22,7 +22,7 @@ from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
 from krevision.program._block import point_of
 from krevision.simulation import _remainder
-from krevision.simulation._outlook import Outlook, World
+from krevision.simulation._lookahead import Lookahead, World
 from krevision.simulation._position import Guide, Position, Stage
 from krevision.simulation._quick import Quick, Start
 from krevision.solution import Solution, _numbers_of
@@ -78,13 +78,13 @@ class Stepper:
         """Raises InfeasibleError if not even the present stage can be met. `clock` is only for stopping."""
         if node is None:
             node = self.world.nearest(position.stages[-1].node if position.stages else None, observation)
-        outlook = self.world.outlook(node, "mean" if replan == "mean" else "tree")
+        lookahead = self.world.lookahead(node, "mean" if replan == "mean" else "tree")
         stage = len(position.stages)
         is_as_solved = not stage and np.array_equal(observation, self.world.values[node])
-        moment = _Moment(self, position, node, outlook, observation, clock, replan == "mean")
+        moment = _Moment(self, position, node, lookahead, observation, clock, replan == "mean")
         attempt = moment.replan if replan and not (is_as_solved and replan != "mean") else moment.follow
         # A scenario that may never come is no reason to give up, so look ahead as far as can be met.
-        for last in range(outlook.tree.n_stages - 1, stage - 1, -1):
+        for last in range(lookahead.tree.n_stages - 1, stage - 1, -1):
             if after := attempt(last, explains and last == stage):
                 return after
         raise InfeasibleError(moment.failure)
@@ -106,15 +106,15 @@ class _Moment:
         stepper: Stepper,
         position: Position,
         node: int,
-        outlook: Outlook,
+        lookahead: Lookahead,
         observation: Floats,
         clock: Clock,
         is_mean: bool,
     ) -> None:
-        self._stepper, self._position, self._node, self._outlook = stepper, position, node, outlook
+        self._stepper, self._position, self._node, self._lookahead = stepper, position, node, lookahead
         self._is_mean = is_mean
         self._observation, self._clock, self._stage = observation, clock, len(position.stages)
-        self._draft = stepper.world.draft(outlook, position.seen_with(observation))
+        self._draft = stepper.world.draft(lookahead, position.seen_with(observation))
         _remainder.hold_past(self._draft, [stage.values for stage in position.stages])
         _remainder.hold_threshold(self._draft, stepper.threshold)
         self.failure = ""
@@ -122,7 +122,7 @@ class _Moment:
     def follow(self, last: int, explains: bool) -> Position | None:
         guide, draft = self._position.guide, self._draft.copy()
         assert guide
-        _remainder.hold_plans(draft, guide, self._outlook.origin, self._stage)
+        _remainder.hold_plans(draft, guide, self._lookahead.origin, self._stage)
         x = None if self._is_short(last) else self._quickly(draft, guide)
         if x is not None:
             padded = np.append(x, 0.0)
@@ -162,11 +162,11 @@ class _Moment:
                 rival = None
             found = rival if rival and cost(rival) <= cost(found) + _TIE * abs(cost(found)) else found
         values, own = self._read(found)
-        return self._after(Guide(found, self._outlook.origin), stage, values, own, last)
+        return self._after(Guide(found, self._lookahead.origin), stage, values, own, last)
 
     def _agreement(self, first: int) -> Agreement:
         """The plan in force, which may be revised from this stage on."""
-        start, stages, draft = self._stepper.agreement, self._outlook.tree.n_stages, self._draft
+        start, stages, draft = self._stepper.agreement, self._lookahead.tree.n_stages, self._draft
         plan = {name: entries[:stages] for name, entries in start.plan.items()}
         reviews = {}
         for group in draft.members:
@@ -189,21 +189,21 @@ class _Moment:
         return {} if guide is None else guide.all_in_force(tree.root, tree.n_stages)
 
     def _is_short(self, last: int) -> bool:
-        return last < self._outlook.tree.n_stages - 1
+        return last < self._lookahead.tree.n_stages - 1
 
     def _quickly(self, draft: Draft, guide: Guide) -> Floats | None:
         stepper, goal = self._stepper, draft.objective
         if (goal is not None and goal.cvar is not None) or (quick := stepper.quick) is None:
             return None
-        if guide is not stepper.guide or len(self._outlook.origin) < _LEAST_NODES_FOR_A_START:
+        if guide is not stepper.guide or len(self._lookahead.origin) < _LEAST_NODES_FOR_A_START:
             return quick.solve(draft, None, self._clock)
         if self._node not in stepper.starts:
             stepper.starts[self._node] = quick.start(self._as_in_the_tree(guide), self._clock)
         return quick.solve(draft, stepper.starts[self._node], self._clock)
 
     def _as_in_the_tree(self, guide: Guide) -> Draft:
-        origin, values = self._outlook.origin, _numbers_of(guide.solution)[0]
-        draft = self._stepper.world.draft(self._outlook, self._outlook.values[: self._stage + 1])
+        origin, values = self._lookahead.origin, _numbers_of(guide.solution)[0]
+        draft = self._stepper.world.draft(self._lookahead, self._lookahead.values[: self._stage + 1])
         past = [
             {name: each[node] for name, each in values.items()} for node in origin[: self._stage].tolist()
         ]

@@ -29,7 +29,7 @@ from krevision.io._storage import (
 from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
 from krevision.simulation._containers import KINDS, Container
-from krevision.simulation._outlook import Build, World
+from krevision.simulation._lookahead import Build, World
 from krevision.simulation._position import Guide, Position, Stage
 from krevision.simulation._setup import as_options, as_replan, outline_of, whole_model
 from krevision.simulation._stepper import Replan, Stepper

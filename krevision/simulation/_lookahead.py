@@ -1,4 +1,4 @@
-"""The tree as it looks from one of its nodes: what has been seen, and then what may still come."""
+"""The lookahead tree of a node: what has been seen, and then what may still come."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ Build: TypeAlias = Callable[[ScenarioTree, Any], Model]
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Lookahead:
     """Its first nodes are a chain through the stages so far, so the present node's number is its stage."""
 
     tree: ScenarioTree
     origin: Ints  # for each node, the one of the whole tree that it stands for
     values: Floats  # (nodes, quantities), as the whole tree has them
     # What `build` gets in its place, if not the same: these nodes first, then some with no probability.
-    padded: Outlook | None = None
+    padded: Lookahead | None = None
 
 
 class World:
@@ -57,10 +57,10 @@ class World:
             count = self.values.shape[1]
             self.scale = as_scale(as_row(scale, self.names, count, "scale"), tuple(range(count)))
         self._awkward_sizes: set[int] = set()
-        self._outlooks: dict[tuple[int, str], Outlook] = {}
+        self._lookaheads: dict[tuple[int, str], Lookahead] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_outlooks": {}}
+        return {**vars(self), "_lookaheads": {}}
 
     def model(self) -> Model:
         """On the user's own tree."""
@@ -86,9 +86,9 @@ class World:
             raise ModelError(f"build returned {found}. It must return a Model on the tree that it is given.")
         return model
 
-    def draft(self, outlook: Outlook, seen: Floats) -> Draft:
+    def draft(self, lookahead: Lookahead, seen: Floats) -> Draft:
         """The caller's own copy of the model, with the observations in place of the chain's values."""
-        shown = outlook.padded or outlook
+        shown = lookahead.padded or lookahead
         values = shown.values.copy()
         values[: len(seen)] = seen
         try:
@@ -100,7 +100,7 @@ class World:
                 "arguments."
             )
             raise
-        return on_first_nodes(draft, outlook.tree) if outlook.padded else draft.copy()
+        return on_first_nodes(draft, lookahead.tree) if lookahead.padded else draft.copy()
 
     def avoid_sizes_of(self, draft: Draft) -> None:
         """With as many nodes as a variable has components, a flat array could be meant for either."""
@@ -128,15 +128,15 @@ class World:
                 "which they differ to values."
             )
 
-    def outlook(self, node: int, kind: str = "tree") -> Outlook:
+    def lookahead(self, node: int, kind: str = "tree") -> Lookahead:
         """Below the node comes its subtree; or for "mean", one path with its mean at each stage."""
-        if (node, kind) not in self._outlooks:
-            self._outlooks[node, kind] = self._subtree(node) if kind == "tree" else self._mean_path(node)
-        return self._outlooks[node, kind]
+        if (node, kind) not in self._lookaheads:
+            self._lookaheads[node, kind] = self._subtree(node) if kind == "tree" else self._mean_path(node)
+        return self._lookaheads[node, kind]
 
-    def scenario(self, leaf: int) -> Outlook:
+    def scenario(self, leaf: int) -> Lookahead:
         path = self.tree.path(leaf)
-        return self._outlook(np.arange(-1, len(path) - 1), np.ones(len(path)), path, self.values[path])
+        return self._lookahead(np.arange(-1, len(path) - 1), np.ones(len(path)), path, self.values[path])
 
     def _below(self, node: int) -> Ints:
         """Depth first, and without the node."""
@@ -145,34 +145,34 @@ class World:
         is_outside = tree.stage[later] <= tree.stage[node]
         return later[: is_outside.argmax()] if is_outside.any() else later
 
-    def _subtree(self, node: int) -> Outlook:
+    def _subtree(self, node: int) -> Lookahead:
         path = self.tree.path(node)
         origin = np.concatenate([path, self._below(node)])
         place = np.full(len(self.tree) + 1, -1)
         place[origin] = np.arange(len(origin))
         chance = self.tree.conditional[origin]
         chance[: len(path)] = 1
-        return self._outlook(place[self.tree.parent[origin]], chance, origin, self.values[origin])
+        return self._lookahead(place[self.tree.parent[origin]], chance, origin, self.values[origin])
 
-    def _mean_path(self, node: int) -> Outlook:
-        whole = self.outlook(node)
+    def _mean_path(self, node: int) -> Lookahead:
+        whole = self.lookahead(node)
         stage, chance = whole.tree.stage, whole.tree.probability + 1e-300
         means = np.column_stack([np.bincount(stage, chance * each) for each in whole.values.T])
         by_chance = np.argsort(-chance, kind="stable")
         origin = whole.origin[by_chance[np.unique(stage[by_chance], return_index=True)[1]]]
         values = means / np.bincount(stage, chance)[:, None]
-        return self._outlook(np.arange(-1, len(origin) - 1), np.ones(len(origin)), origin, values)
+        return self._lookahead(np.arange(-1, len(origin) - 1), np.ones(len(origin)), origin, values)
 
-    def _outlook(self, parent: Ints, chance: Floats, origin: Ints, values: Floats) -> Outlook:
+    def _lookahead(self, parent: Ints, chance: Floats, origin: Ints, values: Floats) -> Lookahead:
         tree = self._tree_of(parent, chance, origin)
-        return Outlook(tree, origin, values, self._padded(tree, origin, values))
+        return Lookahead(tree, origin, values, self._padded(tree, origin, values))
 
     def _tree_of(self, parent: Ints, chance: Floats, origin: Ints) -> ScenarioTree:
         labels = self.tree.labels and [self.tree.labels[node] for node in origin.tolist()]
         return ScenarioTree(parent, chance, labels)
 
-    def _padded(self, own: ScenarioTree, origin: Ints, values: Floats) -> Outlook | None:
-        """With other nodes of the whole tree, where `build` would misread the outlook as it is."""
+    def _padded(self, own: ScenarioTree, origin: Ints, values: Floats) -> Lookahead | None:
+        """With other nodes of the whole tree, where `build` would misread the lookahead tree as it is."""
         tree, parent, chance = self.tree, own.parent, own.conditional_probability
         place = np.full(len(tree) + 1, -1)
         place[origin] = np.arange(len(origin))
@@ -195,7 +195,7 @@ class World:
         if len(nodes) == len(origin):
             return None
         added = self.values[nodes[len(origin) :]]
-        return Outlook(self._tree_of(parent, chance, nodes), nodes, np.vstack([values, added]))
+        return Lookahead(self._tree_of(parent, chance, nodes), nodes, np.vstack([values, added]))
 
     def _is_ambiguous(self, nodes: Ints) -> bool:
         """Whether data for a tree of these nodes could be taken in two ways."""
