@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from errands import dask_client
 from oracles import all_policies, fewest_revisions, lopsided_tree
 
 import krevision as kr
@@ -319,14 +320,7 @@ def test_ctrl_c_cancels_what_waits_on_an_executor():
 def test_an_executor_gives_the_same_frontier(kind, tmp_path):
     model = kr.problems.random_hypercube(kr.ScenarioTree.binary(4), seed=1)
     if kind == "dask":
-        distributed = pytest.importorskip("distributed")
-        local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-        # Even with no dashboard, the scheduler serves HTTP: keep that on loopback too.
-        local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        with (
-            distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
-            distributed.Client(cluster) as client,
-        ):
+        with dask_client(tmp_path) as client:
             frontier = kr.frontier(model, executor=client.get_executor())
             with pytest.raises(ArgumentTypeError, match="get_executor"):
                 kr.frontier(model, executor=client)

@@ -1,12 +1,11 @@
 """Policies on many paths: those of the tree, and others."""
 
 import itertools
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from errands import EXECUTORS, two_workers
 from scipy import stats
 from stocks import random_demand, scenarios, stock, strict, two_plants, walks
 
@@ -134,20 +133,10 @@ def test_infeasible_paths_are_counted_and_shown(replan):
     assert runs.to_dataframe()["infeasible_at"].fillna(-1).tolist() == [-1, 2, -1]
 
 
-def dask_cluster():
-    distributed = pytest.importorskip("distributed")
-    return distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
-
-
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "pool",
-    [ThreadPoolExecutor, lambda: ProcessPoolExecutor(1, get_context("spawn")), dask_cluster],
-    ids=["threads", "processes", "dask"],
-)
-def test_any_executor_gives_the_same(pool):
-    with pool() as opened:
-        executor = opened.get_executor() if hasattr(opened, "get_executor") else opened
+@pytest.mark.parametrize("kind", EXECUTORS)
+def test_any_executor_gives_the_same(kind, tmp_path):
+    with two_workers(kind, tmp_path) as executor:
         for replan in False, True:
             alone = kr.simulate(stock, TREE, DEMAND, PATHS[:5], 1, replan)
             runs = kr.simulate(

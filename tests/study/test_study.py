@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from errands import dask_client
 from places import ROOT, real_data
 
 import krevision as kr
@@ -117,14 +118,7 @@ def test_a_process_pool_gives_the_same_answers():
 
 
 def test_a_dask_cluster_gives_the_same_answers(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    # Even without a dashboard the scheduler serves HTTP, by default on every interface.
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with dask_client(tmp_path) as client:
         results = study.sweep(SMALL, 1, ["dp", "cp+"], "glpk", executor=client.get_executor())
     assert answers(results) == answers(study.sweep(SMALL, 1, ["dp", "cp+"], "glpk"))
 

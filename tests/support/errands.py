@@ -14,24 +14,30 @@ EXECUTORS = ["threads", "processes", "dask"]
 
 
 @contextmanager
+def dask_client(folder, workers=1):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
+    # Even without a dashboard the scheduler serves HTTP, by default on every interface.
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
 def two_workers(kind, folder):
-    if kind != "dask":
+    if kind == "dask":
+        with dask_client(folder, workers=2) as client:
+            yield client.get_executor()
+    else:
         with (
             ThreadPoolExecutor(2)
             if kind == "threads"
             else ProcessPoolExecutor(2, get_context("spawn")) as pool
         ):
             yield pool
-        return
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
-    # Even without a dashboard the scheduler serves HTTP, by default on every interface.
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client.get_executor()
 
 
 class Doubler:
