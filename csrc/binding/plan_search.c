@@ -51,12 +51,13 @@ static void check_order(kr_call *call, const kr_source *source, int32_t n_column
 
 static PyObject *search_new(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords))
 {
-    PyObject *tree = NULL, *slots[3] = {0}, *first = NULL, *columns[4] = {0}, *rows = NULL, *terms = Py_None;
+    PyObject *tree = NULL, *slots[3] = {0}, *first = NULL, *columns[4] = {0}, *rows = NULL, *folded = NULL,
+             *terms = Py_None;
     int least_values = 0;
     double most_bytes = 0;
-    if (!PyArg_ParseTuple(arguments, "O!(OOO)O(OOOO)Opd|O", &kr_tree_type, &tree, &slots[0], &slots[1],
+    if (!PyArg_ParseTuple(arguments, "O!(OOO)O(OOOO)OOpd|O", &kr_tree_type, &tree, &slots[0], &slots[1],
                           &slots[2], &first, &columns[0], &columns[1], &columns[2], &columns[3], &rows,
-                          &least_values, &most_bytes, &terms))
+                          &folded, &least_values, &most_bytes, &terms))
         return NULL;
     search_object *self = (search_object *)type->tp_alloc(type, 0);
     if (!self)
@@ -73,6 +74,7 @@ static PyObject *search_new(PyTypeObject *type, PyObject *arguments, PyObject *P
     source->upper = program.upper;
     source->integer = program.integer;
     source->rows = program.rows;
+    source->folded = kr_input_numbers(call, folded, "folded", program.rows.count, true);
     source->terms = kr_input_terms(call, terms, source->tree,
                                    call->failed ? 0 : source->slots.of_stage[source->tree->n_stages]);
     source->least_values = least_values;

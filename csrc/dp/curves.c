@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-static const double SAME_SLOPE = 1e-11, SAME_VALUE = 1e-13;
 static const kr_knot ZERO = {-INFINITY, INFINITY, 0, 0}, GAP = {-INFINITY, INFINITY, 0, INFINITY};
 const kr_curve kr_zero = {&ZERO, 1}, kr_nowhere = {&GAP, 1};
 
@@ -13,12 +12,12 @@ static inline double on_line(const kr_knot *line, double x)
 
 static inline double rounding(const kr_knot *line, double x)
 {
-    return SAME_VALUE * (fabs(line->slope * x) + fabs(line->intercept));
+    return KR_SAME_COST * (fabs(line->slope * x) + fabs(line->intercept));
 }
 
 static inline double add_slopes(double a, double b)
 {
-    return fabs(a + b) > SAME_SLOPE * fabs(a) ? a + b : 0;
+    return fabs(a + b) > KR_SAME_PIVOTED * fabs(a) ? a + b : 0;
 }
 
 static bool is_constant(kr_curve f, double value)
@@ -57,7 +56,7 @@ static inline void draw(pen *p, double x, double at, double slope, double interc
     if (last->intercept == INFINITY) {
         if (at == INFINITY && intercept == INFINITY)
             return;
-    } else if (fabs(knot.slope - last->slope) <= SAME_SLOPE * fabs(last->slope)) {
+    } else if (fabs(knot.slope - last->slope) <= KR_SAME_PIVOTED * fabs(last->slope)) {
         double before = on_line(last, x), noise = rounding(last, x);
         if (fabs(on_line(&knot, x) - before) <= noise && at >= before - noise)
             return;
@@ -293,7 +292,7 @@ kr_knot kr_lowest(kr_curve f)
 {
     kr_knot lowest = {.at = f.n == 1 ? f.knots->intercept : INFINITY};
     for (int32_t i = 1; i < f.n; i++)
-        if (lowest.at - f.knots[i].at > SAME_VALUE * fabs(f.knots[i].at))
+        if (lowest.at - f.knots[i].at > KR_SAME_COST * fabs(f.knots[i].at))
             lowest = f.knots[i];
     return lowest;
 }
@@ -312,7 +311,7 @@ kr_range kr_undercut(kr_curve f, kr_curve g)
     for (walk w = start(f, g);;) {
         double from = w.x, to = next_x(&w);
         if (w.at_g - w.at_f >
-            10 * (SAME_VALUE * fabs(w.at_f) + (w.f->intercept < INFINITY ? rounding(w.f, from) : 0)))
+            10 * (KR_SAME_COST * fabs(w.at_f) + (w.f->intercept < INFINITY ? rounding(w.f, from) : 0)))
             range = (kr_range){kr_lesser(range.lower, from), from};
         if (w.f->intercept < INFINITY &&
             (w.g->intercept == INFINITY || is_below(w.f, w.g, from) || is_below(w.f, w.g, to)))

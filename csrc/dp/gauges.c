@@ -1,29 +1,22 @@
 /* Rewrites a node's rows so that the stock passes through five gauges, each in a part of its own. */
 #include "dp/model.h"
 
-static const double CANCELLED = 1e-13;
-
-static double coefficient(const kr_line *line, int32_t index)
-{
-    for (int32_t i = 0; i < line->n; i++)
-        if (line->terms[i].index == index)
-            return line->terms[i].value;
-    return 0;
-}
-
 /* line + factor * other, where `other` is an equation or has no bounds to speak of. */
 static kr_line plus(kr_work *work, const kr_line *line, double factor, const kr_line *other)
 {
-    kr_line sum = {KR_KEEP(work, kr_term, line->n + other->n), 0, line->origin,
-                   line->lower + factor * other->lower, line->upper + factor * other->lower};
+    kr_line sum = {
+        KR_KEEP(work, kr_term, line->n + other->n), 0,  line->origin, line->lower + factor * other->lower,
+        line->upper + factor * other->lower,        {0}};
+    for (int side = 0; side < 2; side++)
+        sum.error[side] = line->error[side] + fabs(factor) * kr_greater(other->error[0], other->error[1]);
     for (int32_t i = 0; i < line->n; i++) {
         kr_term term = line->terms[i];
-        double value = term.value + factor * coefficient(other, term.index);
-        if (fabs(value) > CANCELLED * fabs(term.value))
+        double value = term.value + factor * kr_coefficient(other, term.index);
+        if (fabs(value) > KR_SAME_ELIMINATED * fabs(term.value))
             sum.terms[sum.n++] = (kr_term){term.index, value};
     }
     for (int32_t i = 0; i < other->n; i++)
-        if (coefficient(line, other->terms[i].index) == 0)
+        if (kr_coefficient(line, other->terms[i].index) == 0)
             sum.terms[sum.n++] = (kr_term){other->terms[i].index, factor * other->terms[i].value};
     return sum;
 }
@@ -31,7 +24,7 @@ static kr_line plus(kr_work *work, const kr_line *line, double factor, const kr_
 static kr_line with_term(kr_work *work, const kr_line *line, int32_t index, double value)
 {
     kr_term term = {index, 1};
-    return plus(work, line, value, &(kr_line){&term, 1, 0, 0, 0});
+    return plus(work, line, value, &(kr_line){.terms = &term, .n = 1});
 }
 
 /* The first free column that two lines share, or -1. */
@@ -39,7 +32,7 @@ static int32_t shared_column(const kr_roles *roles, const kr_line *a, const kr_l
 {
     for (int32_t i = 0; i < a->n; i++) {
         int32_t j = a->terms[i].index;
-        if (j < roles->n_columns && roles->role[j] == KR_FREE && coefficient(b, j) != 0)
+        if (j < roles->n_columns && roles->role[j] == KR_FREE && kr_coefficient(b, j) != 0)
             return j;
     }
     return -1;
@@ -51,7 +44,7 @@ static void substitute(kr_work *work, kr_roles *roles, const kr_line *equation, 
     int32_t entering = roles->n_columns + KR_ENTERING;
     for (int32_t r = 0; r < roles->lines->n_rows; r++) {
         kr_line *row = &roles->lines->rows[r];
-        double factor = coefficient(row, entering) / coefficient(equation, entering);
+        double factor = kr_coefficient(row, entering) / kr_coefficient(equation, entering);
         if (r != except && factor != 0 && shared_column(roles, row, equation) >= 0)
             *row = plus(work, row, -factor, equation);
     }
@@ -63,8 +56,8 @@ static int32_t find_balance(const kr_roles *roles, const kr_line *link)
     int32_t found = -1;
     for (int32_t r = 0; r < roles->lines->n_rows; r++) {
         const kr_line *row = &roles->lines->rows[r];
-        if (coefficient(row, roles->n_columns + KR_ENTERING) != 0 && shared_column(roles, row, link) >= 0 &&
-            (found < 0 || row->lower == row->upper))
+        if (kr_coefficient(row, roles->n_columns + KR_ENTERING) != 0 &&
+            shared_column(roles, row, link) >= 0 && (found < 0 || row->lower == row->upper))
             found = r;
     }
     return found;
@@ -82,7 +75,7 @@ static void pass_on(kr_work *work, kr_roles *roles, const kr_line *link)
     int32_t gauge = roles->n_columns;
     kr_line leaving = with_term(work, link, gauge + KR_LEAVING, -1), nothing = {.origin = link->origin};
     substitute(work, roles, &leaving, -1);
-    lines->gain[1] = coefficient(link, gauge + KR_ENTERING);
+    lines->gain[1] = kr_coefficient(link, gauge + KR_ENTERING);
     kr_line added = with_term(work, link, gauge + KR_ENTERING, -lines->gain[1]);
     append(lines, with_term(work, &added, gauge + KR_ADDED, -1));
     append(lines, with_term(work, &nothing, gauge + KR_INFLOW, 1));
@@ -93,18 +86,19 @@ static void hold_between(kr_work *work, kr_roles *roles, const kr_line *link, in
 {
     kr_lines *lines = roles->lines;
     int32_t gauge = roles->n_columns;
-    kr_line balance = lines->rows[r], held = {KR_KEEP(work, kr_term, link->n + 1), 0, balance.origin, 0, 0};
+    kr_line balance = lines->rows[r],
+            held = {.terms = KR_KEEP(work, kr_term, link->n + 1), .origin = balance.origin};
     if (balance.lower == balance.upper)
         substitute(work, roles, &balance, r);
     int32_t first = shared_column(roles, &balance, link);
-    double ratio = coefficient(&balance, first) / coefficient(link, first);
+    double ratio = kr_coefficient(&balance, first) / kr_coefficient(link, first);
     for (int32_t i = 0; i < link->n; i++) {
         kr_term term = link->terms[i];
-        if (roles->role[term.index] == KR_FREE && coefficient(&balance, term.index) != 0)
+        if (roles->role[term.index] == KR_FREE && kr_coefficient(&balance, term.index) != 0)
             held.terms[held.n++] = term;
     }
     kr_line added = plus(work, link, -1, &held), flows = plus(work, &balance, -ratio, &held);
-    double entering = coefficient(&balance, gauge + KR_ENTERING);
+    double entering = kr_coefficient(&balance, gauge + KR_ENTERING);
     flows = with_term(work, &flows, gauge + KR_ENTERING, -entering);
     lines->gain[0] = -entering / ratio;
     lines->rows[r] = with_term(work, &flows, gauge + KR_INFLOW, -entering);
@@ -116,7 +110,7 @@ static void hold_between(kr_work *work, kr_roles *roles, const kr_line *link, in
         /* A row that has all of what is held, and the inflow as well, may be a bound on the entering level.
          */
         if (other != r && j >= 0 && balance.lower == balance.upper && shared_column(roles, row, &flows) >= 0)
-            *row = plus(work, row, -coefficient(row, j) / coefficient(&balance, j), &balance);
+            *row = plus(work, row, -kr_coefficient(row, j) / kr_coefficient(&balance, j), &balance);
     }
     append(lines, held);
 }
@@ -138,7 +132,7 @@ static void require_apart(kr_work *work, kr_roles *roles, int32_t n_own)
     for (int pass = 0; pass < 2; pass++)
         for (int32_t r = lines->n_rows - 1; r >= 0; r--) {
             const kr_line *row = &lines->rows[r];
-            if ((r >= n_own || coefficient(row, roles->n_columns + KR_INFLOW) != 0) != (pass == 0))
+            if ((r >= n_own || kr_coefficient(row, roles->n_columns + KR_INFLOW) != 0) != (pass == 0))
                 continue;
             for (int32_t i = 0; i < row->n; i++) {
                 if (roles->role[row->terms[i].index] != KR_FREE)
@@ -167,7 +161,7 @@ void kr_install_gauges(kr_model *model, kr_roles *roles)
     }
     int32_t balance = find_balance(roles, &link);
     link.origin = balance >= 0 ? rows[balance].origin : n_own ? rows[0].origin : -1;
-    if (coefficient(&link, roles->n_columns + KR_ENTERING) != 0)
+    if (kr_coefficient(&link, roles->n_columns + KR_ENTERING) != 0)
         pass_on(work, roles, &link);
     else if (balance >= 0)
         hold_between(work, roles, &link, balance);

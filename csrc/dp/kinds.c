@@ -47,7 +47,10 @@ static void add_row(kr_work *work, const partition *p, int32_t number, const kr_
     kr_part *part = &p->parts[number];
     kr_inputs *inputs = &p->inputs[number];
     kr_line *line = &part->rows[part->n_rows++];
-    *line = (kr_line){KR_KEEP(work, kr_term, row->n), 0, row->origin, row->lower, row->upper};
+    *line = *row;
+    line->terms = KR_KEEP(work, kr_term, row->n);
+    line->n = 0;
+    part->has_errors |= row->error[0] > 0 || row->error[1] > 0;
     kr_term *settled = KR_SCRATCH(work, kr_term, row->n);
     int32_t count = 0;
     bool alike = true;
@@ -57,7 +60,7 @@ static void add_row(kr_work *work, const partition *p, int32_t number, const kr_
             line->terms[line->n++] = (kr_term){p->place[term.index], term.value};
         } else {
             settled[count++] = term;
-            alike &= fabs(fabs(term.value / settled[0].value) - 1) < 1e-14;
+            alike &= fabs(fabs(term.value / settled[0].value) - 1) < KR_SAME_COEFFICIENT;
         }
     }
     for (int32_t i = 0, step = alike ? count : 1; i < count; i += step) {
@@ -65,7 +68,7 @@ static void add_row(kr_work *work, const partition *p, int32_t number, const kr_
         for (int32_t j = i; j < i + step; j++)
             settled[j].value = copysign(1, settled[j].value / scale);
         line->terms[line->n++] = (kr_term){part->n_columns + inputs->n, scale};
-        inputs->sums[inputs->n++] = (kr_line){settled + i, step, 0, 0, 0};
+        inputs->sums[inputs->n++] = (kr_line){.terms = settled + i, .n = step};
     }
 }
 
@@ -110,8 +113,8 @@ static kr_settled settled_column(const kr_source *source, const kr_roles *roles,
     int32_t column = roles->first_column + j;
     bool up = roles->role[j] == KR_AT_BEST &&
               (roles->hurts[j] ? roles->hurts[j] == KR_FALL_HURTS : isinf(source->lower[column]));
-    return (kr_settled){j,  rule, source->lower[column], source->upper[column], source->integer[column],
-                        up, false};
+    return (kr_settled){j,  rule,  source->lower[column], source->upper[column], source->integer[column],
+                        up, false, roles->errors[j]};
 }
 
 /* The node's own kind, in scratch memory. */
@@ -134,7 +137,7 @@ static kr_kind draft_kind(kr_model *model, kr_node v, const kr_roles *roles, con
     for (int32_t j = 0, slot = source->slots.of_stage[source->tree->stage[v]]; j < roles->n_planned;
          j++, slot++) {
         kind.settled[kind.n_settled++] =
-            (kr_settled){j, -1, source->slot_lower[slot], source->slot_upper[slot], true, false, false};
+            (kr_settled){j, -1, source->slot_lower[slot], source->slot_upper[slot], true, false, false, 0};
         kind.n_options *= (int32_t)(source->slot_upper[slot] - source->slot_lower[slot]) + 1;
     }
     for (int32_t i = 0; i < roles->n_fixed; i++)
@@ -144,7 +147,7 @@ static kr_kind draft_kind(kr_model *model, kr_node v, const kr_roles *roles, con
             kind.settled[kind.n_settled++] = settled_column(source, roles, j, -1);
     for (int32_t r = 0; r < lines->n_rows; r++)
         if (kr_family_of_row(roles, &lines->rows[r], KR_AT_BEST) >= 0)
-            kind.rules[kind.n_rules++] = lines->rows[r];
+            kind.rules[kind.n_rules++] = kr_loosened(lines->rows[r]);
     return kind;
 }
 
@@ -182,6 +185,7 @@ static int32_t number_kind(kr_model *model, const kr_kind *kind)
         const kr_settled *column = &kind->settled[i];
         sign(&s, column->index, column->integer + 2 * column->prefers_upper);
         sign(&s, column->lower, column->upper);
+        sign(&s, column->error, 0);
         sign_lines(&s, column->rule >= 0 ? &kind->equations[column->rule] : NULL, column->rule >= 0);
     }
     sign_lines(&s, kind->rules, kind->n_rules);
@@ -227,12 +231,13 @@ static kr_kind *kept_kind(kr_work *work, const kr_kind *draft)
     return kind;
 }
 
-static void widen_check(kr_inputs *check, const kr_line *row, bool first)
+static void widen_check(kr_inputs *check, kr_line row, bool first)
 {
-    double scale = row->terms[0].value;
-    double lower = (scale > 0 ? row->lower : row->upper) / scale,
-           upper = (scale > 0 ? row->upper : row->lower) / scale;
-    check->varies |= !first && (fabs(lower - check->lower) > 1e-12 || fabs(upper - check->upper) > 1e-12);
+    double scale = row.terms[0].value;
+    double lower = (scale > 0 ? row.lower : row.upper) / scale,
+           upper = (scale > 0 ? row.upper : row.lower) / scale;
+    double same = KR_NEGLIGIBLE_ERROR / kr_greater(1, fabs(scale));
+    check->varies |= !first && (fabs(lower - check->lower) > same || fabs(upper - check->upper) > same);
     check->lower = first ? lower : kr_lesser(lower, check->lower);
     check->upper = first ? upper : kr_greater(upper, check->upper);
 }
@@ -242,6 +247,7 @@ static void describe(kr_model *model, kr_node v)
     kr_work *work = &model->work;
     const kr_tree *tree = model->source.tree;
     kr_roles roles = kr_assign_roles(model, v);
+    kr_bound_errors(model, v, &roles);
     if (model->has_stock)
         kr_install_gauges(model, &roles);
     partition p = split(model, &roles);
@@ -265,7 +271,7 @@ static void describe(kr_model *model, kr_node v)
     }
     for (int32_t i = 0; i < p.n; i++)
         if (kind->inputs[i].is_check)
-            widen_check(&kind->inputs[i], p.parts[i].rows, is_new);
+            widen_check(&kind->inputs[i], kr_loosened(p.parts[i].rows[0]), is_new);
     kr_spend(work,
              KR_WORK_PER_NODE_READ + KR_WORK_PER_LINE_READ * (int64_t)(roles.width + roles.lines->n_rows));
 }

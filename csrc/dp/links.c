@@ -29,7 +29,7 @@ static int compare_sums(const prefix *a, const prefix *b)
             return a->columns[i] < b->columns[i] ? -1 : 1;
     for (int32_t i = 0; i < a->n - 1; i++) {
         double x = a->values[i] / last_value(a), y = b->values[i] / last_value(b);
-        if (fabs(x - y) > 1e-14 * fabs(x))
+        if (fabs(x - y) > KR_SAME_COEFFICIENT * fabs(x))
             return x < y ? -1 : 1;
     }
     return 0;
@@ -61,7 +61,8 @@ static kr_line localise(kr_model *model, kr_node v, const prefix *p, double divi
     int32_t above = p->n;
     while (above > 0 && p->columns[above - 1] >= first[v])
         above--;
-    kr_line line = {KR_KEEP(&model->work, kr_term, p->n - above + 1), 0, p->columns[p->n - 1], 0, 0};
+    kr_line line = {.terms = KR_KEEP(&model->work, kr_term, p->n - above + 1),
+                    .origin = p->columns[p->n - 1]};
     for (int32_t i = above; i < p->n; i++) {
         if (p->columns[i] >= first[v + 1])
             kr_give_up(&model->work, KR_ROW_JOINS_BRANCHES, p->row);
@@ -102,29 +103,35 @@ static void gather_links(kr_model *model, kr_node v, prefix **requests)
     }
 }
 
-/* The largest coefficient among the node's unplanned columns, or else its planned ones, with the last one's
- * sign. */
+/* What a row is divided by, with its last coefficient's sign: the largest coefficient of the node's
+ * continuous columns, or else the smallest of all. A big M must not set the scale, or the leeway would grow
+ * with it. */
 static double row_scale(const kr_source *source, kr_node v, const prefix *row)
 {
-    int32_t from = source->first_column[v] + kr_slots_at(source->slots, source->tree->stage[v]);
-    if (row->columns[row->n - 1] < from)
-        from = source->first_column[v];
-    double largest = 0;
-    for (int32_t i = row->n - 1; i >= 0 && row->columns[i] >= from; i--)
-        largest = kr_greater(largest, fabs(row->values[i]));
-    return copysign(largest, last_value(row));
+    double largest = 0, smallest = INFINITY;
+    for (int32_t i = 0; i < row->n; i++) {
+        if (row->columns[i] >= source->first_column[v] && !source->integer[row->columns[i]])
+            largest = kr_greater(largest, fabs(row->values[i]));
+        smallest = kr_lesser(smallest, fabs(row->values[i]));
+    }
+    return copysign(largest > 0 ? largest : smallest, last_value(row));
 }
 
 /* Narrow a row to the bounds of another with the same sum, unless they contradict each other. */
-static bool absorb(kr_line *row, double lower, double upper)
+static bool absorb(kr_line *row, const kr_line *other)
 {
-    lower = kr_greater(lower, row->lower);
-    upper = kr_lesser(upper, row->upper);
-    bool is_equation = !isinf(lower) && fabs(upper - lower) <= 1e-14 * fabs(lower);
-    if (lower > upper && !is_equation)
+    const kr_line *below = other->lower > row->lower ? other : row,
+                  *above = other->upper < row->upper ? other : row;
+    kr_line both = {
+        .lower = below->lower, .upper = above->upper, .error = {below->error[0], above->error[1]}};
+    double error = both.error[0] + both.error[1], apart = fabs(both.upper - both.lower);
+    if (!isinf(both.lower) && apart <= KR_SAME_COEFFICIENT * fabs(both.lower) + error) {
+        both.upper = both.lower;
+        both.error[0] = both.error[1] = error + apart;
+    }
+    if (both.lower > both.upper)
         return false;
-    row->lower = lower;
-    row->upper = is_equation ? lower : upper;
+    *row = both;
     return true;
 }
 
@@ -142,14 +149,16 @@ static void gather_rows(kr_model *model, kr_node v, const prefix *list, prefix *
             double lower = source->rows.lower[rows[end].row] / scale,
                    upper = source->rows.upper[rows[end].row] / scale;
             kr_line own = {.lower = scale > 0 ? lower : upper, .upper = scale > 0 ? upper : lower};
+            own.error[0] = own.error[1] = KR_ROUNDING * source->folded[rows[end].row] / fabs(scale);
             if (end == i)
                 bounds = own;
-            else if (!absorb(&bounds, own.lower, own.upper))
+            else if (!absorb(&bounds, &own))
                 break;
             rows[i].hurts |= rows[end].hurts;
         }
         kr_line line = localise(model, v, &rows[i], row_scale(source, v, &rows[i]), requests);
-        lines->rows[lines->n_rows++] = (kr_line){line.terms, line.n, rows[i].row, bounds.lower, bounds.upper};
+        lines->rows[lines->n_rows++] = (kr_line){
+            line.terms, line.n, rows[i].row, bounds.lower, bounds.upper, {bounds.error[0], bounds.error[1]}};
         kr_spend(&model->work, KR_WORK_PER_LINE_READ + KR_WORK_PER_ENTRY_READ * (int64_t)rows[i].n);
     }
 }

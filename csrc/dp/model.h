@@ -23,8 +23,9 @@ typedef struct {
     const double *cost, *lower, *upper;    /* the bounds of planned columns are ignored */
     const unsigned char *integer;
     kr_sparse_rows rows;
-    kr_terms terms;    /* a given entry is a whole number within its slot's bounds */
-    bool least_values; /* whether links may be settled by keeping columns as low as the rows allow */
+    const double *folded; /* by row, the size of the terms that the caller has moved into its sides */
+    kr_terms terms;       /* a given entry is a whole number within its slot's bounds */
+    bool least_values;    /* whether links may be settled by keeping columns as low as the rows allow */
 } kr_source;
 
 typedef struct {
@@ -38,7 +39,22 @@ typedef struct {
     int32_t n;
     int32_t origin; /* a row's number, or a link's last column */
     double lower, upper;
+    double error[2]; /* how far rounding may have moved the lower and the upper side, or a link's value */
 } kr_line;
+
+static inline double kr_coefficient(const kr_line *line, int32_t index)
+{
+    for (int32_t i = 0; i < line->n; i++)
+        if (line->terms[i].index == index)
+            return line->terms[i].value;
+    return 0;
+}
+
+/* The row with its sides moved outwards by their errors. */
+static inline kr_line kr_loosened(kr_line row)
+{
+    return (kr_line){row.terms, row.n, row.origin, row.lower - row.error[0], row.upper + row.error[1], {0}};
+}
 
 /* Which way a change can do harm, as bits. */
 enum { KR_RISE_HURTS = 1, KR_FALL_HURTS = 2, KR_BOTH_HURT = 3 };
@@ -65,6 +81,7 @@ typedef struct {
     int32_t index, rule; /* the equation that fixes it, or -1 if it is planned or kept at its best */
     double lower, upper;
     bool integer, prefers_upper, has_cost;
+    double error; /* of the value that its equation gives */
 } kr_settled;
 
 /* The sums of settled variables on which a part depends. Their values are its load. */
@@ -94,7 +111,7 @@ typedef struct {
     int32_t n_columns, n_rows;
     int32_t *columns; /* the source's; a gauge comes last, as -1 */
     kr_line *rows;
-    bool has_integers;
+    bool has_integers, has_errors;
     const double *matrix;
     kr_simplex *simplex;
     double weight; /* of the simplex's costs */
@@ -159,6 +176,7 @@ typedef struct {
     int32_t *fixed, *fixed_by;   /* columns in the order in which rows fix them */
     int32_t n_fixed;
     int32_t *family; /* of free variables that rows tie together, as a forest */
+    double *errors;  /* by variable: how far rounding may have moved one that is given or fixed */
 } kr_roles;
 
 kr_roles kr_assign_roles(kr_model *model, kr_node v);
@@ -166,6 +184,9 @@ int32_t kr_family(const kr_roles *roles, int32_t variable);
 /* The family of a row's first variable with this role, or -1. */
 int32_t kr_family_of_row(const kr_roles *roles, const kr_line *row, kr_role role);
 void kr_find_families(kr_roles *roles);
+
+/* rounding.c: fill `errors`, and those of the node's rows and links. */
+void kr_bound_errors(kr_model *model, kr_node v, kr_roles *roles);
 
 /* gauges.c: rewrite the node's rows in terms of the stock's gauges. */
 void kr_install_gauges(kr_model *model, kr_roles *roles);
@@ -176,7 +197,7 @@ void kr_describe_nodes(kr_model *model);
 /* parts.c */
 void kr_prepare_part(kr_model *model, kr_part *part, int32_t number);
 /* Load the part's simplex. False if the bounds alone are infeasible. NaN in the load drops its row. */
-bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load);
+bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load, bool loosened);
 /* Infinite if infeasible or unbounded. `x`, by the source's columns, may be NULL. A gauge is held at `gauge`.
  */
 double kr_solve_part(kr_model *model, const kr_part *part, int32_t load, double gauge, double *x);

@@ -24,16 +24,14 @@ static double sum_of(const kr_line *line, const double *values, int32_t except, 
 static double tidy_sum(const kr_line *line, const double *values)
 {
     double size = 0, sum = sum_of(line, values, -1, &size);
-    return isnan(sum) ? NAN : fabs(sum) < 1e-15 * size ? 0 : sum;
+    return isnan(sum) ? NAN : fabs(sum) < KR_ROUNDING * size ? 0 : sum;
 }
 
 static bool fix(const kr_line *row, const kr_settled *column, double *values)
 {
-    double size = 0, rest = sum_of(row, values, column->index, &size), own = 1;
-    for (int32_t i = 0; i < row->n; i++)
-        if (row->terms[i].index == column->index)
-            own = row->terms[i].value;
-    double x = (row->lower - rest) / own, leeway = kr_leeway(size) / fabs(own);
+    double size = 0, rest = sum_of(row, values, column->index, &size);
+    double own = kr_coefficient(row, column->index), x = (row->lower - rest) / own;
+    double leeway = kr_leeway(size) / fabs(own) + column->error;
     values[column->index] = column->integer ? round(x) : x;
     return x >= column->lower - leeway && x <= column->upper + leeway &&
            fabs(values[column->index] - x) <= leeway;
@@ -118,7 +116,7 @@ static bool settle(kr_model *model, const kr_kind *kind, int32_t state, int32_t 
     if (!keep_at_best(&model->work, kind, values))
         return false;
     for (int32_t i = kind->n_planned; i < kind->n_settled; i++)
-        if (!(fabs(values[kind->settled[i].index]) < 1e-15 * BOUNDLESS))
+        if (!(fabs(values[kind->settled[i].index]) < KR_ROUNDING * BOUNDLESS))
             kr_give_up(&model->work, KR_NO_LEAST_VALUE, kind->first_column + kind->settled[i].index);
     return true;
 }

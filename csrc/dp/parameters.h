@@ -27,6 +27,33 @@ enum { KR_LARGEST_MULTIPLIER = 64 };
 /* The tableau is updated in place, so it is rebuilt before its rounding errors grow. */
 enum { KR_PIVOTS_BETWEEN_RESTARTS = 2000 };
 
+/* Tolerances. The model comes scaled, so that its continuous values and their coefficients are near 1. */
+
+/* The error of a number that took a few operations to make, relative to their operands: 8 roundings. */
+static const double KR_ROUNDING = 0x1p-50;
+/* A row may be missed by this much, whatever its terms. */
+static const double KR_LEAST_LEEWAY = 1e-9;
+/* And by this share of its terms, since errors add up over stages and pivots, until that reaches what the
+ * final check of a policy allows. From there on the share is the least that is safe. */
+static const double KR_USUAL_SHARE = 1e-12, KR_USUAL_LEEWAY = 1e-6, KR_LEAST_SHARE = 1e-14;
+/* An error that KR_LEAST_LEEWAY covers, even after it has grown a hundredfold. */
+static const double KR_NEGLIGIBLE_ERROR = 1e-11;
+/* The errors of many stages may move a stock off the integers, by this multiple of KR_LEAST_LEEWAY. */
+static const double KR_STOCK_LENIENCE = 1e5;
+/* States are the same if they differ in their last bits only. Large numbers ignore fewer, down to the least,
+ * so that the difference stays within the leeway. */
+enum { KR_IGNORED_BITS = 10, KR_LEAST_IGNORED_BITS = 4, KR_LARGE_EXPONENT = 19 };
+/* Relative differences within which these count as equal. Each allows for the operations that lead to it. */
+static const double KR_SAME_COEFFICIENT = 1e-14; /* of the model's rows, after one division */
+static const double KR_SAME_ELIMINATED = 1e-13;  /* after substituting a few rows */
+static const double KR_SAME_COST = 1e-13;        /* summed over a subtree */
+static const double KR_SAME_RETRACED = 1e-11;    /* the same cost, summed in another order */
+static const double KR_SAME_RATIO = 1e-12;       /* in the simplex method's ratio test */
+static const double KR_SAME_PIVOTED = 1e-11;     /* entries of a tableau, and so the slopes of curves */
+static const double KR_MOST_DRIFT = 1e-10;       /* of a tableau from its matrix */
+/* Costs, or coefficients of a row, that lie further apart than this are left to a solver. */
+static const double KR_WIDEST_RANGE = 1e8;
+
 /* The work that each step counts as. A unit is about a nanosecond on the machine of docs/benchmarks.md. */
 enum {
     KR_WORK_PER_NODE_READ = 1000,

@@ -1,9 +1,6 @@
 /* The least cost of one part of a node under a load: a tiny linear or mixed-integer program. */
 #include "dp/model.h"
 
-/* Costs, or coefficients, that differ by more than this are left to a solver. */
-static const double WIDEST_RANGE = 1e8;
-
 /* A row with one column is a bound on it, and is no row of the simplex. */
 static int32_t columns_in(const kr_part *part, const kr_line *row)
 {
@@ -19,15 +16,16 @@ static bool is_bound(const kr_part *part, const kr_line *row, int32_t count)
 }
 
 /* The largest size among the values, if the others are not too small beside it. */
-static double largest_of(kr_model *model, const kr_part *part, const double *values, int32_t count)
+static double largest_of(kr_model *model, const kr_part *part, const double *values, int32_t count,
+                         ptrdiff_t stride)
 {
     double least = INFINITY, most = 0;
     for (int32_t i = 0; i < count; i++)
-        if (values[i] != 0) {
-            least = kr_lesser(least, fabs(values[i]));
-            most = kr_greater(most, fabs(values[i]));
+        if (values[i * stride] != 0) {
+            least = kr_lesser(least, fabs(values[i * stride]));
+            most = kr_greater(most, fabs(values[i * stride]));
         }
-    if (most > WIDEST_RANGE * least)
+    if (most > KR_WIDEST_RANGE * least)
         kr_give_up(&model->work, KR_PART_TOO_HARD, part->culprit);
     return most > 0 ? most : 1;
 }
@@ -55,8 +53,9 @@ void kr_prepare_part(kr_model *model, kr_part *part, int32_t number)
         cost[j] = model->source.cost[part->columns[j]];
         part->has_integers |= model->source.integer[part->columns[j]];
     }
-    largest_of(model, part, matrix, m * n);
-    part->weight = largest_of(model, part, cost, n);
+    for (int32_t i = 0; i < m; i++)
+        largest_of(model, part, matrix + i, n, m);
+    part->weight = largest_of(model, part, cost, n, 1);
     for (int32_t j = 0; j < n; j++)
         cost[j] /= part->weight;
     int32_t which = kr_number(work, &model->matrices, matrix, (m + 1) * n);
@@ -69,17 +68,19 @@ void kr_prepare_part(kr_model *model, kr_part *part, int32_t number)
         kr_put(work, &model->simplices, shape, number, (kr_value){.pointer = part->simplex});
 }
 
-static bool tidy_bounds(const kr_model *model, const kr_part *part)
+/* Round the bounds of integers, and join bounds that cross by no more than their `leeway`. False if any cross
+ * by more. */
+static bool tidy_bounds(const kr_model *model, const kr_part *part, const double *leeway)
 {
     kr_simplex *lp = part->simplex;
-    for (int32_t j = 0; j < lp->n + lp->m; j++) {
-        if (part->has_integers && j < lp->n && part->columns[j] >= 0 &&
-            model->source.integer[part->columns[j]]) {
-            lp->lower[j] = ceil(lp->lower[j] - kr_leeway(lp->lower[j]));
-            lp->upper[j] = floor(lp->upper[j] + kr_leeway(lp->upper[j]));
+    for (int32_t j = 0; j < lp->n; j++) {
+        double room = leeway[j] + kr_leeway(kr_lesser(fabs(lp->lower[j]), fabs(lp->upper[j])));
+        if (part->has_integers && part->columns[j] >= 0 && model->source.integer[part->columns[j]]) {
+            lp->lower[j] = isinf(lp->lower[j]) ? lp->lower[j] : ceil(lp->lower[j] - room);
+            lp->upper[j] = isinf(lp->upper[j]) ? lp->upper[j] : floor(lp->upper[j] + room);
         }
         if (lp->lower[j] > lp->upper[j]) {
-            if (!(lp->lower[j] - lp->upper[j] < kr_leeway(lp->upper[j])))
+            if (!(lp->lower[j] - lp->upper[j] < room))
                 return false;
             lp->lower[j] = lp->upper[j];
         }
@@ -87,13 +88,15 @@ static bool tidy_bounds(const kr_model *model, const kr_part *part)
     return true;
 }
 
-bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load)
+bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load, bool loosened)
 {
     kr_simplex *lp = part->simplex;
+    double *leeway = lp->x; /* which holds nothing until the simplex method runs */
     kr_load(lp, part->matrix);
     for (int32_t j = 0; j < lp->n; j++) {
         lp->lower[j] = part->columns[j] < 0 ? -INFINITY : model->source.lower[part->columns[j]];
         lp->upper[j] = part->columns[j] < 0 ? INFINITY : model->source.upper[part->columns[j]];
+        leeway[j] = 0;
     }
     for (int32_t r = 0, next = lp->n; r < part->n_rows; r++) {
         const kr_line *row = &part->rows[r];
@@ -104,22 +107,24 @@ bool kr_bound_part(const kr_model *model, const kr_part *part, const double *loa
             taken += term;
             size += fabs(term);
         }
-        double lower = isnan(taken) ? -INFINITY : row->lower - taken,
-               upper = isnan(taken) ? INFINITY : row->upper - taken;
+        double lower = isnan(taken) ? -INFINITY : row->lower - taken - (loosened ? row->error[0] : 0),
+               upper = isnan(taken) ? INFINITY : row->upper - taken + (loosened ? row->error[1] : 0);
         if (!is_bound(part, row, count)) {
             lp->lower[next] = lower;
             lp->upper[next++] = upper;
         } else if (count == 1) {
-            kr_term term = row->terms[0];
-            lp->lower[term.index] =
-                kr_greater(lp->lower[term.index], (term.value > 0 ? lower : upper) / term.value);
-            lp->upper[term.index] =
-                kr_lesser(lp->upper[term.index], (term.value > 0 ? upper : lower) / term.value);
+            int32_t j = row->terms[0].index;
+            double factor = row->terms[0].value;
+            lp->lower[j] = kr_greater(lp->lower[j], (factor > 0 ? lower : upper) / factor);
+            lp->upper[j] = kr_lesser(lp->upper[j], (factor > 0 ? upper : lower) / factor);
+            double cancelled = size - kr_lesser(fabs(lower), fabs(upper));
+            if (cancelled > 0)
+                leeway[j] = kr_greater(leeway[j], kr_leeway(cancelled) / fabs(factor));
         } else if (lower > kr_leeway(size) || upper < -kr_leeway(size)) {
             return false;
         }
     }
-    return tidy_bounds(model, part);
+    return tidy_bounds(model, part, leeway);
 }
 
 typedef struct {
@@ -127,16 +132,18 @@ typedef struct {
     const kr_part *part;
     double best, *x;
     int32_t branches;
+    double lenience; /* the multiple of its least leeway by which a value may miss an integer */
 } branching;
 
 static int32_t most_fractional(const branching *b)
 {
     int32_t found = -1;
+    const kr_simplex *lp = b->part->simplex;
     double most = 0;
     for (int32_t j = 0; b->part->has_integers && j < b->part->n_columns; j++) {
-        double x = b->part->simplex->x[j], miss = fabs(x - round(x));
+        double x = kr_greater(lp->lower[j], kr_lesser(lp->x[j], lp->upper[j])), miss = fabs(x - round(x));
         if (b->part->columns[j] >= 0 && b->model->source.integer[b->part->columns[j]] && miss > most &&
-            miss > 2 * kr_leeway(x)) {
+            miss > b->lenience * lp->least_leeway[j] + 2 * kr_relative_leeway(x)) {
             found = j;
             most = miss;
         }
@@ -158,7 +165,7 @@ static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to
     double value = 0;
     for (int32_t j = 0; j < lp->n && part->columns[j] >= 0; j++)
         value += b->model->source.cost[part->columns[j]] * lp->x[j];
-    if (value >= b->best - 1e-13 * fabs(value))
+    if (value >= b->best - KR_SAME_COST * fabs(value))
         return;
     int32_t split = most_fractional(b);
     if (split < 0) {
@@ -180,12 +187,17 @@ static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to
 
 double kr_solve_part(kr_model *model, const kr_part *part, int32_t load, double gauge, double *x)
 {
-    if (!kr_bound_part(model, part, model->loads.vectors[load].values))
-        return INFINITY;
     int32_t last = part->n_columns - 1;
-    if (last >= 0 && part->columns[last] < 0)
-        part->simplex->lower[last] = part->simplex->upper[last] = gauge;
-    branching b = {model, part, INFINITY, x, 0};
-    branch(&b, 0);
+    bool has_gauge = last >= 0 && part->columns[last] < 0;
+    branching b = {model, part, INFINITY, x, 0, has_gauge ? KR_STOCK_LENIENCE : 2};
+    /* A feasible LP gains only rounding from looser rows, so it keeps the values that the user wrote. */
+    int first = !part->has_errors || part->has_integers || has_gauge;
+    for (int loosened = first; loosened < 2 && b.best == INFINITY; loosened++) {
+        if (!kr_bound_part(model, part, model->loads.vectors[load].values, loosened))
+            continue;
+        if (has_gauge)
+            part->simplex->lower[last] = part->simplex->upper[last] = gauge;
+        branch(&b, 0);
+    }
     return b.best;
 }

@@ -26,7 +26,7 @@ static int32_t list_choices(const kr_model *model, const kr_part *part, choice *
 static kr_curve trace_gauge(kr_model *model, const kr_part *part, int32_t load, bool partial)
 {
     kr_work *work = &model->work;
-    if (!kr_bound_part(model, part, model->loads.vectors[load].values))
+    if (!kr_bound_part(model, part, model->loads.vectors[load].values, true))
         return kr_nowhere;
     kr_simplex *lp = part->simplex;
     kr_segment *segments = KR_SCRATCH(work, kr_segment, KR_MOST_SEGMENTS);

@@ -323,7 +323,7 @@ double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t stat
     const kr_value *known = is_rough ? NULL : kr_get(&unit->values, state, 2 * k);
     if (known) { /* only the plan is missing */
         quest retrace = q;
-        retrace.best = known->number + 1e-11 * fabs(known->number);
+        retrace.best = known->number + KR_SAME_RETRACED * fabs(known->number);
         retrace.takes_first = true;
         descend(&retrace, nodes, count);
         q = retrace.has_plan ? retrace : q;

@@ -44,7 +44,7 @@ static int32_t fixes(const kr_roles *roles, const kr_line *row, bool plain)
     if (row->lower != row->upper || (plain && row->lower != 0))
         return -1;
     for (int32_t i = 0; i < row->n; i++) {
-        if (plain && fabs(fabs(row->terms[i].value) - 1) > 1e-14)
+        if (plain && fabs(fabs(row->terms[i].value) - 1) > KR_SAME_COEFFICIENT)
             return -1;
         if (roles->role[row->terms[i].index] != KR_FREE)
             continue;

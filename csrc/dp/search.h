@@ -46,7 +46,7 @@ bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option);
 /* Whether a is less than b by more than rounding. */
 static inline bool kr_beats(double a, double b)
 {
-    return a < b && b - a > 1e-13 * fabs(a);
+    return a < b && b - a > KR_SAME_COST * fabs(a);
 }
 
 #endif

@@ -4,7 +4,6 @@
 
 /* Stands in for a missing bound that a reduced cost asks for. No answer may rest on it. */
 static const double FAR = 1e11;
-static const double CANCELLED = 1e-11, TIED = 1e-12, DRIFT = 1e-10;
 enum { NONE = -1 };
 
 kr_simplex *kr_new_simplex(kr_work *work, int32_t m, int32_t n)
@@ -14,6 +13,7 @@ kr_simplex *kr_new_simplex(kr_work *work, int32_t m, int32_t n)
     lp->lower = KR_KEEP(work, double, m + n);
     lp->upper = KR_KEEP(work, double, m + n);
     lp->x = KR_KEEP(work, double, m + n);
+    lp->least_leeway = KR_KEEP(work, double, m + n);
     lp->tableau = KR_KEEP(work, double, (m + 1) * n);
     lp->reduced = lp->tableau + (ptrdiff_t)m * n;
     lp->sums = KR_KEEP(work, double, 2 * m);
@@ -35,6 +35,12 @@ static void restart(kr_simplex *lp)
 
 void kr_load(kr_simplex *lp, const double *matrix)
 {
+    for (int32_t k = 0; lp->matrix != matrix && k < lp->n + lp->m; k++) {
+        double largest = 1;
+        for (int32_t i = 0; k < lp->n && i < lp->m; i++)
+            largest = kr_greater(largest, fabs(matrix[k * lp->m + i]));
+        lp->least_leeway[k] = KR_LEAST_LEEWAY / largest;
+    }
     if (lp->matrix != matrix || lp->pivots > KR_PIVOTS_BETWEEN_RESTARTS) {
         lp->matrix = matrix;
         restart(lp);
@@ -85,15 +91,25 @@ static bool rests_on_far(const kr_simplex *lp)
     return false;
 }
 
+/* The total size of the terms that a row's basic variable is the sum of. */
+static double terms_of(const kr_simplex *lp, int32_t row)
+{
+    double size = 0;
+    for (int32_t j = 0; j < lp->n; j++)
+        size += fabs(column_of(lp, j)[row] * lp->x[lp->nonbasic[j]]);
+    return size;
+}
+
 /* The most violated row; or, against cycling, that of the first variable. */
-static int32_t leaving(const kr_simplex *lp, double leeway, bool first)
+static int32_t leaving(const kr_simplex *lp, bool first)
 {
     int32_t row = NONE;
-    double worst = leeway;
+    double worst = 0;
     for (int32_t i = 0; i < lp->m; i++) {
         int32_t k = lp->basic[i];
         double miss = kr_greater(lp->lower[k] - lp->x[k], lp->x[k] - lp->upper[k]);
-        if (first ? miss > leeway && (row == NONE || k < lp->basic[row]) : miss > worst) {
+        if (miss > lp->least_leeway[k] && (first ? row == NONE || k < lp->basic[row] : miss > worst) &&
+            miss > lp->least_leeway[k] + kr_relative_leeway(terms_of(lp, i))) {
             row = i;
             worst = miss;
         }
@@ -116,8 +132,9 @@ static int32_t entering(const kr_simplex *lp, int32_t row, bool raise, bool firs
                : lp->x[k] <= lp->lower[k] || lp->reduced[j] > 0)
             continue;
         double ratio = fabs(lp->reduced[j] / rate);
-        if (best == NONE || ratio < least * (1 - TIED) ||
-            (ratio <= least * (1 + TIED) && (first ? k < lp->nonbasic[best] : fabs(rate) > steepest))) {
+        if (best == NONE || ratio < least * (1 - KR_SAME_RATIO) ||
+            (ratio <= least * (1 + KR_SAME_RATIO) &&
+             (first ? k < lp->nonbasic[best] : fabs(rate) > steepest))) {
             best = j;
             least = ratio;
             steepest = fabs(rate);
@@ -129,7 +146,7 @@ static int32_t entering(const kr_simplex *lp, int32_t row, bool raise, bool firs
 /* A difference that is only rounding is 0, so that signs can be trusted. */
 static double less(double a, double b)
 {
-    return fabs(a - b) > CANCELLED * fabs(a) ? a - b : 0;
+    return fabs(a - b) > KR_SAME_PIVOTED * fabs(a) ? a - b : 0;
 }
 
 static void pivot(kr_simplex *lp, int32_t row, int32_t q, bool raised)
@@ -168,7 +185,7 @@ static kr_lp_outcome iterate(kr_simplex *lp, int32_t *row)
         double size = position(lp);
         /* Only counted: kr_spend could leave with a basis that was never checked. */
         lp->work->spent += KR_WORK_PER_LP + KR_WORK_PER_LP_ENTRY * (int64_t)lp->m * lp->n;
-        *row = leaving(lp, kr_leeway(size), careful);
+        *row = leaving(lp, careful);
         if (*row == NONE)
             return size >= FAR / 2 && rests_on_far(lp) ? KR_LP_UNBOUNDED : KR_LP_SOLVED;
         bool raise = lp->x[lp->basic[*row]] < lp->lower[lp->basic[*row]];
@@ -212,15 +229,16 @@ static bool is_accurate(kr_simplex *lp)
             if (column[i] == 0)
                 continue;
             miss[i] += column[i] * lp->x[k];
+            size = kr_greater(size, fabs(column[i] * lp->x[k]));
             rest -= column[i] * price[i];
             terms += fabs(column[i] * price[i]);
         }
         size = kr_greater(size, fabs(lp->x[k]));
-        if (!(fabs(rest) <= DRIFT * terms))
+        if (!(fabs(rest) <= KR_MOST_DRIFT * terms))
             return false;
     }
     for (int32_t i = 0; i < m; i++)
-        if (!(fabs(miss[i]) <= DRIFT * size))
+        if (!(fabs(miss[i]) <= KR_MOST_DRIFT * size))
             return false;
     return true;
 }

@@ -10,6 +10,7 @@ typedef struct {
     int32_t m, n;
     const double *matrix; /* by column, then n costs */
     double *lower, *upper, *x;
+    double *least_leeway; /* by variable: so little that even a big M in its column moves no row by more */
     /* The basic variables as sums of the others, by column, and the reduced costs. */
     double *tableau, *reduced, *sums;
     int32_t *basic, *nonbasic;

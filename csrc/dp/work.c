@@ -5,7 +5,9 @@
 #include <string.h>
 #include <time.h>
 
-enum { SMALLEST_CHUNK = 1 << 14, LARGEST_CHUNK = 1 << 22, ALIGNMENT = 8, IGNORED_BITS = 10 };
+#include "core/tree.h"
+
+enum { SMALLEST_CHUNK = 1 << 14, LARGEST_CHUNK = 1 << 22, ALIGNMENT = 8 };
 
 typedef struct kr_chunk {
     struct kr_chunk *next;
@@ -142,7 +144,9 @@ static uint64_t leading_bits(double value)
     uint64_t bits = 0;
     value += 0.0; /* no negative zero */
     memcpy(&bits, &value, sizeof bits);
-    return (bits + (1U << (IGNORED_BITS - 1))) >> IGNORED_BITS;
+    int32_t excess = (int32_t)(bits >> 52 & 0x7FF) - 1023 - KR_LARGE_EXPONENT;
+    int32_t ignored = kr_max(KR_IGNORED_BITS - kr_max(excess, 0), KR_LEAST_IGNORED_BITS);
+    return (bits + (1U << (ignored - 1))) >> ignored << (ignored - KR_LEAST_IGNORED_BITS);
 }
 
 static bool holds(const kr_vector *vector, const double *values, int32_t length, uint32_t hash)

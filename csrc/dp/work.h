@@ -114,7 +114,7 @@ static inline const kr_value *kr_get(const kr_map *map, int32_t key, int32_t tag
 /* The pair must be absent. */
 void kr_put(kr_work *work, kr_map *map, int32_t key, int32_t tag, kr_value value);
 
-/* Numbers vectors from 0, alike if they agree to 42 bits. Start from {0}. */
+/* Numbers vectors from 0, alike if they agree but for KR_IGNORED_BITS. Start from {0}. */
 typedef struct {
     const double *values;
     int32_t length;
@@ -129,12 +129,6 @@ typedef struct {
 
 int32_t kr_number(kr_work *work, kr_catalogue *catalogue, const double *values, int32_t length);
 
-/* How far a row whose terms have this size may be missed. It covers what kr_number ignores. */
-static inline double kr_leeway(double size)
-{
-    return 1e-9 + 1e-12 * fabs(size);
-}
-
 /* Unlike fmin and fmax, these compile to one instruction. */
 static inline double kr_lesser(double a, double b)
 {
@@ -144,6 +138,19 @@ static inline double kr_lesser(double a, double b)
 static inline double kr_greater(double a, double b)
 {
     return a > b ? a : b;
+}
+
+/* The rounding error of a sum whose terms have this size. Give it the terms, never a result in which they may
+ * have cancelled. */
+static inline double kr_relative_leeway(double size)
+{
+    return kr_greater(kr_lesser(KR_USUAL_SHARE * fabs(size), KR_USUAL_LEEWAY), KR_LEAST_SHARE * fabs(size));
+}
+
+/* How far a row whose terms have this size may be missed. It covers what kr_number ignores. */
+static inline double kr_leeway(double size)
+{
+    return KR_LEAST_LEEWAY + kr_relative_leeway(size);
 }
 
 #endif

@@ -50,6 +50,7 @@ class PlanSearch:
         first_column: _Ints,
         columns: tuple[_Floats, _Floats, _Floats, _Flags],  # cost, lower, upper, integer
         rows: _Rows,
+        folded: _Floats,
         least_values: bool,
         most_bytes: float,
         terms: _Terms | None = None,

@@ -36,8 +36,8 @@ _knapsack = np.array([-3.0, -2]), np.zeros(2), np.full(2, 5.0), np.ones(2, dtype
 _needed = ints(_tree.stage[_tree.order] + 1)
 
 
-def plan_search(tree, slots, first_column, columns, rows, revisions, terms=None):
-    search = _core.PlanSearch(tree, slots, first_column, columns, rows, True, 1e8, terms)
+def plan_search(tree, slots, first_column, columns, rows, folded, revisions, terms=None):
+    search = _core.PlanSearch(tree, slots, first_column, columns, rows, folded, True, 1e8, terms)
     return search.solve(revisions, False, True, 1e10, 1e10, 1e3, _stop)
 
 

@@ -1,5 +1,7 @@
 """Random planning models with a small state, written in random habits, and near misses of them."""
 
+import itertools
+
 import numpy as np
 from oracles import lopsided_tree, shuffled
 
@@ -9,7 +11,9 @@ import krevision as kr
 class Writer:
     """States a model with its columns and rows shuffled, negated and scaled, and its sense at random."""
 
-    def __init__(self, seed, nodes=(6, 22)):
+    def __init__(self, seed, nodes=(6, 22), origin=0, big_m=200):
+        """The optimum is the same whatever `origin` the variables count from, and for any larger `big_m`."""
+        self.origins, self.big_m = itertools.cycle([origin, 0, -origin, origin][seed % 3 :]), big_m
         self.random = random = np.random.default_rng(seed)
         self.tree = lopsided_tree(random, int(random.integers(*nodes)), 6)
         if self.flip(0.25):
@@ -46,7 +50,9 @@ class Writer:
         unit = self.pick(1, -1) * (1 if kind == "integer" else self.pick(1, 1, 0.01, 3, 1000))
         unit = unit if self.is_disguised else 1
         low, high = (lower / unit, upper / unit)[:: 1 if unit > 0 else -1]
-        return unit * self.model.add_variables(name, kind=kind, lower=low, upper=high, **others)
+        origin = next(self.origins) / max(abs(unit), 1)
+        x = self.model.add_variables(name, kind=kind, lower=origin + low, upper=origin + high, **others)
+        return unit * (x - np.full(x.shape, origin))
 
     def at_most(self, left, right):
         row = left - right
@@ -278,6 +284,14 @@ def an_infeasible_decision(w):
     w.pay(w.price(-1, 3) * other)
 
 
+def a_switched_row(w):
+    x, level = _any_entry(w), np.round(w.price(0, 3), 1)
+    (switch,) = w.declare(switch={"kind": "binary", "strategic": True})
+    w.at_most(x, 100)
+    w.at_most(w.pick(level - x, x - level), w.big_m * w.pick(switch, 1 - switch))
+    w.pay(w.data(-4, 4) * switch)
+
+
 def risk(w):
     w.objective = {"cvar": 0.6, "cvar_weight": w.pick(0.5, 1)}
 
@@ -297,6 +311,7 @@ NEAR_MISSES = [
     an_infeasible_decision,
     risk,
     two_groups,
+    a_switched_row,
 ]
 
 

@@ -15,6 +15,7 @@ from krevision._support.matrices import selection
 from krevision.engine._dynamic import parameters
 from krevision.engine._dynamic.definitions import Definitions, without_definitions
 from krevision.engine._dynamic.layout import Layout, layout_of, require_plain
+from krevision.engine._dynamic.origins import near_zero
 from krevision.program._groups import Group
 from krevision.program._milp import Rows
 from krevision.program._problem import Problem
@@ -22,26 +23,29 @@ from krevision.program._problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
-    problem: Problem  # without the definitions
+    problem: Problem  # over (x - origin) / unit, and without the definitions
+    origin: Floats
+    unit: Floats
     definitions: list[Definitions]
     layout: Layout
     columns: Ints  # the problem's number for each of the core's
     row_numbers: Ints  # the same for rows, but for the last ones, which stand for bounds
     rows: Rows
+    folded: Floats  # by row, the size of the terms that were moved into its sides
     is_infeasible: bool  # by a bound, or by a row with no column that can vary
     terms: tuple[Flags, Floats, Floats] | None  # as in csrc/core/terms.h
 
-    def for_core(self) -> tuple[Any, Any, Any, Any, Any]:
+    def for_core(self) -> tuple[Any, Any, Any, Any, Any, Any]:
         """The first arguments of `PlanSearch`."""
-        base, layout, matrix = self.problem.base, self.layout, self.rows.matrix
+        base, layout = self.problem.base, self.layout
         tree, order = layout.tree, self.columns
-        start, column = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
         return (
             tree.core,
             (_offsets(layout.stage, tree.n_stages), layout.lower, layout.upper),
             _offsets(tree.position[layout.column_nodes], len(tree)),
             (base.cost[order], base.lower[order], base.upper[order], base.integer[order]),
-            (start, column, matrix.data, self.rows.lower, self.rows.upper),
+            self.rows.arrays,
+            self.folded,
         )
 
     @property
@@ -57,14 +61,16 @@ class Arrays:
         x[self.columns] = values
         for each in self.definitions:
             each.fill(x)
-        return x
+        return x * self.unit + self.origin
 
 
 def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
     """The plan covers these groups. Other strategic variables count as operational."""
     require_plain(problem, groups)
+    stated = problem.base
+    problem, origin, unit = near_zero(problem, groups)
     problem, definitions = without_definitions(problem)
-    base, layout = problem.base, layout_of(problem, groups)
+    base, layout = problem.base, layout_of(problem, groups, origin)
     planned, slot = layout.planned, layout.slot
     rank = np.full(base.n_columns, len(layout.lower))
     rank[planned] = slot
@@ -72,12 +78,18 @@ def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
     columns = np.argsort(places * (len(layout.lower) + 1) + rank, kind="stable")
     is_constant = (base.lower == base.upper) & (rank == len(layout.lower))
     rows = _renumbered(base.rows, columns, np.where(is_constant, base.lower, np.nan))
+    constants = np.where(is_constant, base.lower, 0)
+    folded = stated.rows.magnitudes @ (abs(origin) + abs(constants * unit))
+    for each in definitions:
+        folded[each.rows] += each.folded
     is_empty = np.diff(rows.matrix.indptr) == 0
     row_numbers = np.flatnonzero(~is_empty)
-    is_infeasible = bool((base.lower > base.upper).any() or (base.row_lower > base.row_upper).any())
+    is_infeasible = bool((stated.lower > stated.upper).any() or (stated.row_lower > stated.row_upper).any())
     if is_empty.any():
-        is_infeasible |= bool(base.rows.violated(np.where(is_constant, base.lower, 0), 1e-6)[is_empty].any())
-        rows = rows.chosen(row_numbers)
+        room = parameters.DP_CANCELLED * folded
+        loose = Rows(base.matrix, base.row_lower - room, base.row_upper + room)
+        is_infeasible |= bool(loose.violated(constants, 1e-6)[is_empty].any())
+        rows, folded = rows.chosen(row_numbers), folded[row_numbers]
 
     # Where a node has narrower bounds than its stage, all of the stage get them as rows, and stay alike.
     narrower = (base.lower[planned] > layout.lower[slot]) | (base.upper[planned] < layout.upper[slot])
@@ -85,8 +97,10 @@ def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
         bounded = planned[(np.bincount(slot, narrower) > 0)[slot]]
         matrix = selection(np.argsort(columns)[bounded], len(columns))
         rows = Rows.stack([rows, Rows(matrix, base.lower[bounded], base.upper[bounded])], len(columns))
+        folded = np.pad(folded, (0, len(bounded)))
+    restated = problem, origin, unit, definitions
     return Arrays(
-        problem, definitions, layout, columns, row_numbers, rows, is_infeasible, _terms(groups, layout)
+        *restated, layout, columns, row_numbers, rows, folded, is_infeasible, _terms(groups, layout)
     )
 
 

@@ -118,7 +118,9 @@ class Run:
             search.verdict = "infeasible"
             return
         search.offer(x)
-        search.raise_bound(value)
+        # Adding a large constant can round the two sums of one cost differently.
+        is_same = abs(search.value - value) <= parameters.DP_CANCELLED * abs(problem.base.offset)
+        search.raise_bound(search.value if is_same else value)
         if search.is_proved:
             return
         wide = (

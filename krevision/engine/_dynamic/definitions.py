@@ -10,6 +10,7 @@ import numpy as np
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import entry_rows, with_entries
 from krevision.engine._dynamic import parameters
+from krevision.program._block import column_families
 from krevision.program._milp import Milp, Rows
 from krevision.program._problem import Problem
 
@@ -22,6 +23,8 @@ class Definitions:
     matrix: Any
     weight: Floats
     side: Floats
+    rows: Ints
+    folded: Floats  # by row, the size of the terms that cancel in its new sides
 
     def fill(self, x: Floats) -> None:
         x[self.columns] = 0
@@ -58,10 +61,11 @@ def _take_out(problem: Problem, base: Milp) -> tuple[Milp, Definitions] | None:
     if not chosen.size or not (chosen := chosen[_whole_stages(problem, column[chosen])]).size:
         return None
     row, column, side, price = row[chosen], column[chosen], side[chosen], price[chosen]
-    definitions = Definitions(column, matrix[row], weight[chosen], side)
+    folded = np.minimum(abs(side), np.nan_to_num(abs(own[:, chosen]), posinf=0).max(axis=0))
+    definitions = Definitions(column, matrix[row], weight[chosen], side, row, 2 * folded)
 
     cost = base.cost - definitions.matrix.T @ price
-    cost[abs(cost) <= parameters.DP_CANCELLED * abs(base.cost)] = 0
+    cost[abs(cost) <= parameters.DP_CANCELLED * (abs(definitions.matrix.T) @ abs(price))] = 0
     lower, upper, row_lower, row_upper = map(
         np.copy, (base.lower, base.upper, base.row_lower, base.row_upper)
     )
@@ -85,6 +89,7 @@ def _rest_of_row(base: Milp, entries: Ints, row: Ints, sign: int) -> Floats:
     is_endless = np.isinf(terms)
     terms[is_endless] = 0
     finite = np.bincount(rows, terms, base.n_rows)[row] - terms[entries]
+    finite += sign * parameters.DP_CANCELLED * abs(terms[entries])  # what a large bound may have swallowed
     return np.where(
         np.bincount(rows, is_endless, base.n_rows)[row] > is_endless[entries], sign * np.inf, finite
     )
@@ -92,10 +97,8 @@ def _rest_of_row(base: Milp, entries: Ints, row: Ints, sign: int) -> Floats:
 
 def _whole_stages(problem: Problem, columns: Ints) -> Flags:
     """Whether a column's counterparts at all nodes of its stage are among these. Nodes must stay alike."""
-    families, first = [], 0
-    for variable in problem.variables.values():
-        exists = variable.exists.reshape(len(problem.tree), -1)
-        families.append(first + np.nonzero(exists)[1])
-        first += exists.shape[1]
-    key = np.concatenate(families) * problem.tree.n_stages + problem.tree.stage[problem.column_nodes]
+    key = (
+        column_families(problem.variables.values()) * problem.tree.n_stages
+        + problem.tree.stage[problem.column_nodes]
+    )
     return np.asarray(np.bincount(key[columns])[key[columns]] == np.bincount(key)[key[columns]])

@@ -40,7 +40,8 @@ class Layout:
         return np.asarray(np.bincount(self.stage, np.log2(np.maximum(self.upper - self.lower + 1, 1)), 1))
 
 
-def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
+def layout_of(problem: Problem, groups: Sequence[Group], origin: Floats) -> Layout:
+    """The problem counts its columns from `origin`, and the groups from 0."""
     tree = problem.tree
     table = np.column_stack([np.zeros((len(tree), 0), np.int64), *(group.columns for group in groups)])
     nodes, components = np.nonzero(table >= 0)
@@ -50,6 +51,7 @@ def layout_of(problem: Problem, groups: Sequence[Group]) -> Layout:
     lower, upper = _useful_ranges(problem, planned, slot, int(present.sum()))
     plans = (np.full(group.present.shape, np.nan) if group.given is None else group.given for group in groups)
     given = np.column_stack([np.zeros((tree.n_stages, 0)), *plans])[present]
+    given[slot] -= origin[planned]  # once for each slot, however often it is listed
     ranges = np.fmin(lower, given), np.fmax(upper, given), given
     layout = Layout(tree, problem.column_nodes, planned, slot, np.nonzero(present)[0], *ranges)
     if layout.options.max() > np.log2(parameters.DP_FEW_ACTIONS):

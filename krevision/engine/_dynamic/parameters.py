@@ -21,7 +21,14 @@ DP_WORK_PER_ENTRY = 30
 DP_MOST_BYTES = 1.5 * 2**30
 # With more actions than this at a stage, it pays to decide independent components one after another.
 DP_FEW_ACTIONS = 2**7
-# A sum this small beside its terms is rounding error: some tens of units in the last place.
+# A variable that stays this far from 0 is counted from its bound. Nearer ones lose too little to matter.
+DP_FAR_ORIGIN = 1e4
+# In a larger unit than this, the core's least tolerance passes 1e-5 of the user's. Such a unit is divided by
+# up to the second number, which takes values to where the core's tolerance is near their rounding error.
+DP_COARSE_UNIT, DP_MOST_REFINEMENT = 2.0**13, 2.0**20
+# The error of one short sum, beside its terms. It is half of what the core allows for, as KR_ROUNDING.
+DP_ROUNDING = 2.0**-51
+# A long sum this small beside its terms is rounding error: some tens of units in the last place.
 DP_CANCELLED = 1e-14
 
 # A builder's own dynamic program: its tables, and the work of one vectorised update of them.

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracles import checked_plans, lopsided_tree
+from searches import search_of
 
 import krevision as kr
 from krevision import _core
@@ -17,8 +18,7 @@ from krevision.engine._search import Search
 from krevision.errors import OptionError, TooLargeError
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
-from krevision.program._groups import Limit
-from krevision.solvers._job import Clock, Solver
+from krevision.solvers._job import Clock
 from krevision.study import _field
 
 TREE = kr.ScenarioTree.binary(4)
@@ -30,13 +30,6 @@ OPTIMA = {
     "expansion": (3687.0331, 3513.5238, 3493.4900),
     "staffing": (None, 197.8346, 189.9951),
 }
-
-
-def search_of(problem, revisions, shared=None):
-    limits = [Limit(group, revisions) for group in problem.groups]
-    return Search(
-        problem, limits, Clock(), 0.0, "auto", Solver("highs"), shared={} if shared is None else shared
-    )
 
 
 @pytest.mark.parametrize("name", OPTIMA)

@@ -1,8 +1,10 @@
 """The search over plans against a MIP, on models of each kind that it knows and on near misses."""
 
 import pytest
+from campaigns import first_in_ci
 from oracles import checked_plans
-from small_states import KINDS, NEAR_MISSES, random_model, risk, two_groups
+from searches import searched
+from small_states import KINDS, NEAR_MISSES, a_switched_row, random_model, risk, two_groups
 
 from krevision.errors import OptionError
 
@@ -53,6 +55,16 @@ def test_each_kind_is_recognised_in_any_habit_and_has_the_optimum_of_a_mip(kind)
 def test_a_near_miss_is_solved_rightly_or_left_alone(miss):
     taken = [check_near_miss(kind, miss, seed, nodes=SMALL) for seed, kind in enumerate(KINDS)]
     assert any(taken) == (miss is not risk)
+
+
+@each_kind
+@pytest.mark.parametrize("seed", first_in_ci(2, range(12)))
+def test_large_numbers_that_change_nothing_leave_the_optimum_alone(kind, seed):
+    plain, *others = (
+        searched(random_model(kind, seed, a_switched_row, nodes=SMALL, **large), 1)
+        for large in ({}, {"big_m": 1e7}, {"origin": 1e6})
+    )
+    assert [each.value for each in others] == pytest.approx([plain.value] * 2, rel=1e-6)
 
 
 @pytest.mark.slow

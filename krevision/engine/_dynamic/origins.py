@@ -1,0 +1,55 @@
+"""Counting variables from their own bounds, so that a large origin leaves no small difference to rounding."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from krevision._support.arguments import Floats, Ints
+from krevision._support.matrices import with_entries
+from krevision.engine._dynamic import parameters
+from krevision.program._block import column_families
+from krevision.program._groups import Group
+from krevision.program._milp import Milp, Rows
+from krevision.program._problem import Problem
+
+
+def near_zero(problem: Problem, groups: Sequence[Group]) -> tuple[Problem, Floats, Floats]:
+    """The problem over `(x - origin) / unit`, the origins and the units. Nodes that were alike stay so."""
+    base, family = problem.base, column_families(problem.variables.values())
+    for group in groups:  # a plan compares these columns, so they need one origin
+        nodes, components = np.nonzero(group.columns >= 0)
+        family[group.columns[nodes, components]] = family.max(initial=0) + 1 + components
+    origin = np.clip(0, *_ranges(base, family))[family]
+    origin = np.where(base.integer, np.round(origin), origin)
+    origin[(abs(origin) * np.maximum(problem.units, 1) < parameters.DP_FAR_ORIGIN) | np.isinf(origin)] = 0
+    # A large unit may stem from an origin, seen or not, and would make a small difference pass for none.
+    is_coarse = problem.units > (1 if origin.any() else parameters.DP_COARSE_UNIT)
+    unit = np.where(is_coarse, 1 / np.minimum(problem.units, parameters.DP_MOST_REFINEMENT), 1)
+    if not (origin.any() or is_coarse.any()):
+        return problem, origin, unit
+    sides = np.stack([base.row_lower, base.row_upper]) - base.matrix @ origin
+    sides[abs(sides) <= parameters.DP_ROUNDING * (base.rows.magnitudes @ abs(origin))] = 0
+    rows = Rows(with_entries(base.matrix, base.matrix.data * unit[base.matrix.indices]), *sides)
+    lower, upper = (base.lower - origin) / unit, (base.upper - origin) / unit
+    base = replace(
+        base, cost=base.cost * unit, offset=base.value(origin), lower=lower, upper=upper, rows=rows
+    )
+    return replace(problem, base=base), origin, unit
+
+
+def _ranges(base: Milp, family: Ints) -> tuple[Floats, Floats]:
+    """By family, the loosest bounds of its columns. A row with one entry counts as a bound."""
+    matrix, lower, upper = base.matrix, base.lower.copy(), base.upper.copy()
+    single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    single = single[matrix.data[matrix.indptr[single]] != 0]
+    column, weight = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+    sides = np.sort(np.stack([base.row_lower[single], base.row_upper[single]]) / weight, axis=0)
+    np.maximum.at(lower, column, sides[0])
+    np.minimum.at(upper, column, sides[1])
+    least, most = (np.full(family.max(initial=0) + 1, end) for end in (np.inf, -np.inf))
+    np.minimum.at(least, family, lower)
+    np.maximum.at(most, family, upper)
+    return least, most
