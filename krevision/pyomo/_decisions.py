@@ -38,7 +38,8 @@ class Decisions:
         self.flat = [variable for variables in by_node for variable in variables]
         self.present: Flags = np.arange(counts.max()) < counts[:, None]
         for variable in self.flat:
-            if not all(bound is not None and math.isfinite(bound) for bound in variable.bounds):
+            require_value_if_fixed(variable)
+            if not all(bound is not None and math.isfinite(bound) for bound in bounds_of(variable)):
                 raise ModelError(
                     f"{variable.name} has the bounds {variable.bounds}, but a strategic variable cannot be "
                     "unbounded. Give it finite bounds=, or domain=Binary."
@@ -135,6 +136,22 @@ def as_variables(entry: Any, tree: Topology, node: int) -> list[Any]:
         f"the strategic variables of {tree.describe(node)} include {entry!s:.60}, of type "
         f"{type(entry).__name__}. Give Pyomo variables only."
     )
+
+
+def require_value_if_fixed(variable: Any, where: str = "") -> None:
+    if variable.fixed and variable.value is None:
+        raise ModelError(
+            f"{variable.name}{where} is fixed, but has no value. Give it one with .fix(value), or unfix it."
+        ) from None
+
+
+def bounds_of(variable: Any) -> tuple[float | None, float | None]:
+    try:
+        return variable.lb, variable.ub
+    except (ValueError, TypeError) as error:
+        raise ModelError(
+            f"{variable.name} has a bound that is no number: {error}. Give all its parameters values."
+        ) from None
 
 
 def value_of(variable: Any) -> float:

@@ -11,6 +11,7 @@ from scipy import sparse
 from krevision._support.extras import require
 from krevision.errors import ModelError
 from krevision.program._milp import Rows
+from krevision.pyomo._decisions import bounds_of, require_value_if_fixed
 
 # Any other kind of component restricts the variables in a way that rows cannot.
 _HARMLESS = {
@@ -67,7 +68,8 @@ class Linear:
     def form_of(self, expression: Any, owner: Any) -> Any:
         try:
             form = self._represent(expression, compute_values=True, quadratic=False)
-        except (ValueError, ZeroDivisionError) as error:
+        except (ValueError, TypeError, ZeroDivisionError) as error:
+            _require_values(expression, owner)
             raise ModelError(
                 f"{owner.name} cannot be evaluated: {error}. Give all its parameters values."
             ) from None
@@ -76,7 +78,8 @@ class Linear:
                 f"{owner.name} has the nonlinear term {form.nonlinear_expr!s:.120}. Write it with linear "
                 "rows, or keep the model in Pyomo and use add_revision_limit or limit_extensive_form."
             )
-        if not np.isfinite([form.constant, *form.linear_coefs]).all():
+        if not np.isfinite(np.array([form.constant, *form.linear_coefs], dtype=np.float64)).all():
+            _require_values(expression, owner)
             raise ModelError(f"{owner.name} has a coefficient that is NaN or infinite. Correct its data.")
         return form
 
@@ -84,8 +87,15 @@ class Linear:
     def _sides(constraint: Any) -> tuple[float | None, Any, float | None]:
         try:
             return constraint.lb, constraint.body, constraint.ub
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
+            _require_values(constraint.expr, constraint)
             raise ModelError(f"{constraint.name} has a side that is no number: {error}") from None
+
+
+def _require_values(expression: Any, owner: Any) -> None:
+    """Pyomo takes a fixed variable for a number, and fails in several ways if it has none."""
+    for variable in require("pyomo.core.expr", "pyomo").identify_variables(expression, include_fixed=True):
+        require_value_if_fixed(variable, f", in {owner.name},")
 
 
 def _require_rows_only(model: Any) -> None:
@@ -111,13 +121,12 @@ def _sole_objective(model: Any, pyo: Any) -> Any:
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
     if variable.fixed:
-        if variable.value is None:
-            raise ModelError(f"{variable.name} is fixed, but has no value. Give it one.")
+        require_value_if_fixed(variable)
         is_whole = variable.is_integer() and float(variable.value).is_integer()
         return variable.value, variable.value, is_whole
     if not (variable.is_integer() or variable.is_continuous()):
         raise ModelError(
             f"{variable.name} has the domain {variable.domain}. Give it a range of reals or integers."
         )
-    lower, upper = variable.bounds
+    lower, upper = bounds_of(variable)
     return -np.inf if lower is None else lower, np.inf if upper is None else upper, variable.is_integer()

@@ -235,3 +235,30 @@ def test_a_variable_whose_node_is_misread_is_noticed_and_still_right():
     ]
     with pytest.raises(OptionError, match="Give tree="):
         kr.pyomo.from_extensive_form(m)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "add(m.x[0] >= m.z)",
+        "add(m.z * m.x[0] + m.x[1] <= 1)",
+        "add(m.x[0] / m.z <= 1)",
+        "add(m.x[0] + pyo.exp(m.z) <= 1)",
+        "add((m.z, m.x[0], 2 * m.z))",
+        "add(m.z <= 1)",
+        "m.cost.set_value(m.z)",
+        "m.cost.set_value(m.x[0] + 2 * m.z)",
+    ],
+)
+def test_a_variable_that_is_fixed_without_a_value_is_named(text):
+    m = pyo.ConcreteModel()
+    m.x, m.z, m.rows = pyo.Var(range(3), domain=pyo.Binary), pyo.Var(), pyo.ConstraintList()
+    m.cost = pyo.Objective(expr=sum(m.x.values()))
+    eval(text, {"m": m, "pyo": pyo, "add": m.rows.add})
+    m.z.fix()
+    tree = kr.ScenarioTree.binary(2)
+    with pytest.raises(ModelError, match=r"^z, in (rows\[1\]|cost), is fixed, but has no value"):
+        kr.pyomo.from_extensive_form(m, m.x, tree=tree)
+    m.x[1].fix()
+    with pytest.raises(ModelError, match=r"x\[1\] is fixed, but has no value"):
+        kr.pyomo.add_revision_limit(m, tree, m.x, 1)
