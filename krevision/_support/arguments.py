@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sized
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -28,21 +29,25 @@ def frozen(array: _Array) -> _Array:
     return array.view()
 
 
-def as_floats(value: object, name: str, error: type[KrevisionError], *, finite: bool = True) -> Floats:
-    """A private copy as real numbers. NaN is always refused."""
+def as_floats(
+    value: object, name: str, error: type[KrevisionError], *, finite: bool = True, gaps: bool = False
+) -> Floats:
+    """A private copy as real numbers. With `gaps`, an array may hold NaN."""
     if np.ma.is_masked(value):
         raise error(f"{name} has masked entries. Fill them with numbers.")
     try:
         array = np.asarray(value)
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError
+        if array.dtype == object and (pandas := sys.modules.get("pandas")):
+            array = np.where(pandas.isna(array), np.nan, array)
         array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise ArgumentTypeError(
             f"{name} must be a number or a rectangular array of real numbers, not {value!r:.60}."
         ) from None
     bad = ~np.isfinite(array) if finite else np.isnan(array)
-    if bad.any():
+    if bad.any() and (bad := bad & ~np.isnan(array) if gaps and array.ndim else bad).any():
         place = np.argwhere(bad)[0].tolist()
         found = "NaN" if np.isnan(array[tuple(place)]) else "infinite"
         raise error(f"{name} is {found}{f' at index {place}' if place else ''}. Give a finite number there.")
@@ -100,7 +105,19 @@ def as_gap(gap: float) -> float:
 def as_stages(stages: Iterable[Any], count: int, name: str) -> tuple[int, ...]:
     if not isinstance(stages, Iterable):
         raise ArgumentTypeError(f"{name} must be a list of stages, such as [3], not {stages!r:.60}.")
-    listed = sorted({as_count(stage, f"a stage in {name}") for stage in stages})
+    listed = sorted({as_count(stage, f"a stage in {name}") for stage in cut_short(stages, count)})
     if listed and listed[-1] >= count:
         raise OptionError(f"{name} holds {listed[-1]}, but the tree's stages run from 0 to {count - 1}.")
     return tuple(listed)
+
+
+def cut_short(given: Any, count: int) -> Any:
+    """Of a long range, just enough to show that not all of it lies from 0 to `count` - 1."""
+    return given[: count + 1] if isinstance(given, range) else given
+
+
+def length_of(given: object) -> int:
+    """Without listing the entries. 0 for an iterator, which does not know."""
+    if isinstance(given, range):
+        return max(0, -((given.start - given.stop) // given.step))
+    return len(given) if isinstance(given, Sized) and getattr(given, "ndim", None) != 0 else 0

@@ -154,7 +154,7 @@ def _unstacked(data: Any, axes: Sequence[Axis], name: str) -> tuple[Floats, list
         indexes, raw = indexes_of(data) or [], data
         level_names = [index.names for index in data.axes] if hasattr(data, "iloc") else [None] * len(indexes)
     try:
-        raw = raw.to_numpy(na_value=np.nan, dtype=object) if _has_pandas_gaps(raw) else np.asarray(raw)
+        raw = np.where(raw.isna(), np.nan, raw.astype(object)) if _has_pandas_gaps(raw) else np.asarray(raw)
         if raw.dtype.kind not in "biufO" or raw.ndim != len(indexes):
             raise TypeError
         values = raw.astype(np.float64)

@@ -1,4 +1,4 @@
-"""Matching pandas and xarray data by label. Neither package is imported unless the user has done so."""
+"""Matching pandas and xarray data by label. Plain arrays need neither package to be imported."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from krevision._support.arguments import Ints
+from krevision._support.date_labels import respelled
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, KrevisionError, ModelError
 
@@ -41,6 +42,10 @@ class Axis:
     def picked(self, entries: Ints) -> Axis:
         names = self.names
         return Axis(self.what, len(entries), [names[i] for i in entries.tolist()], "picked")
+
+    def as_first_seen(self, labels: list[Hashable]) -> list[Hashable]:
+        """Foreign dates, in the type that earlier data had for them."""
+        return respelled(labels, [label for order in self._orders.values() for label in order])
 
     def first_order_of(self, labels: list[Hashable]) -> list[Hashable]:
         return self._orders.setdefault(frozenset(labels), labels)
@@ -91,7 +96,7 @@ def as_pandas(data: Any) -> Any:
         if isinstance(data, polars.Series):
             return column(data)
         return pandas.DataFrame({series.name: column(series) for series in data.get_columns()})
-    if isinstance(data, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+    if _own_indexes(data) is not None:
         return data
     if package == "dask" and hasattr(type(data), "index"):
         return data.compute()
@@ -107,8 +112,28 @@ def as_pandas(data: Any) -> Any:
     return data
 
 
+def as_labelled(data: Any) -> Any:
+    """`as_pandas`, without the labels that a library made up: a column with no index is a plain array."""
+    converted = as_pandas(data)
+    if converted is data or not (indexes := _own_indexes(converted)):
+        return converted
+    if len(indexes) == 1:
+        return converted.to_numpy() if indexes[0].is_default and indexes[0].name is None else converted
+    numbers = range(len(indexes[1].labels))
+    is_unnamed = indexes[1].labels == [f"column_{j}" for j in numbers]
+    return converted.set_axis(numbers, axis=1) if is_unnamed else converted
+
+
 def indexes_of(data: Any) -> list[Index] | None:
     """One for each dimension, or None for data that carries no labels."""
+    return _own_indexes(as_labelled(data))
+
+
+def is_named(index: Index, what: str) -> bool:
+    return str(index.name).lower() in (what, f"{what}s")
+
+
+def _own_indexes(data: Any) -> list[Index] | None:
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
     if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
         return [Index(index.tolist(), index.name) for index in data.axes]
@@ -140,7 +165,7 @@ def axis_of(data: object, dimension: int, what: str, size: int) -> Axis:
 
 def shared_axis(what: str, size: int, indexes: Iterable[Index], names: Sequence[Hashable] | None) -> Axis:
     """For arguments that need only agree: `names` if they use these, else the first labels among them."""
-    labelled = [index.labels for index in indexes if not index.is_default]
+    labelled = [respelled(index.labels, names or ()) for index in indexes if not index.is_default]
     if names is not None and any(_overlap(labels, names) for labels in labelled if not _whole(labels)):
         return Axis(what, size, names, "data")
     if names is not None and any(set(labels) == set(names) for labels in labelled):
@@ -165,7 +190,7 @@ def aligned(
     With `broadcast`, the data may lack axes or have one entry along them, and the result has length 1 there.
     A shape that does not fit is left for the caller to refuse.
     """
-    indexes = indexes_of(data)
+    indexes = indexes_of(data := as_labelled(data))
     if indexes is None:
         return data
     values = np.asarray(data)
@@ -193,7 +218,7 @@ def aligned(
 
 def refuse_missing(data: Any, name: str) -> None:
     """A gap, as a merge or a pivot leaves it, is named by its labels."""
-    indexes = indexes_of(data)
+    indexes = indexes_of(data := as_labelled(data))
     if indexes and (gaps := np.argwhere(np.asarray(data.isnull()))).size:
         place = ", ".join(repr(index.labels[i]) for index, i in zip(indexes, gaps[0].tolist(), strict=True))
         raise ModelError(f"{name} is NaN at [{place}]. Give a number there, as with .fillna(0).")
@@ -220,14 +245,15 @@ def _best_places(
     for places in itertools.permutations(range(len(axes)), len(indexes)):
         chosen = [row[place] for row, place in zip(matches, places, strict=True)]
         pairs = [(index, axis) for index, place in zip(indexes, places, strict=True) if (axis := axes[place])]
-        named = sum(str(index.name).lower() in (axis.what, f"{axis.what}s") for index, axis in pairs)
+        named = sum(is_named(index, axis.what) for index, axis in pairs)
         fits = [match.fit for match in chosen]
         in_order = list(places) == sorted(places)
         if in_order or (None not in axes and (named or _Fit.LABEL in fits)):
             # Labels that nearly fit an axis are meant for it, and are not to be guessed onto another.
             known = sum(
-                not _whole(index.labels) and _overlap(index.labels, axis.labels or ())
+                not _whole(index.labels) and _overlap(respelled(index.labels, axis.labels), axis.labels)
                 for index, axis in pairs
+                if axis.labels
             )
             sized = sum(len(index.labels) == axis.size for index, axis in pairs)
             scores[places] = (named, known, min(fits), sum(fits), sized, in_order)
@@ -237,7 +263,7 @@ def _best_places(
 def _announce(index: Index, axis: Axis | None, match: _Match, name: str, error: type[KrevisionError]) -> None:
     if axis is None or match.fit != _Fit.GUESS:
         return
-    if (first := axis.first_order_of(index.labels)) != index.labels:
+    if (first := axis.first_order_of(labels := axis.as_first_seen(index.labels))) != labels:
         raise error(
             f"{name} has the labels {shown_labels(index.labels)}, but earlier data had them in the order "
             f"{shown_labels(first)}, and the {axis.what}s do not carry them. Put all the data in one order."
@@ -252,10 +278,13 @@ def _announce(index: Index, axis: Axis | None, match: _Match, name: str, error: 
 def _match(index: Index, axis: Axis | None, broadcast: bool) -> _Match:
     if axis is None:
         return _Match(_Fit.POSITION)
-    given, names = index.labels, axis.names
+    names = axis.names
+    given = respelled(index.labels, axis.labels or ())
     numbered = names == list(range(axis.size))
     if broadcast and len(given) == 1 and given != names and (_whole(given) or given[0] not in names):
         return _Match(_Fit.POSITION)
+    if axis.stage is not None and is_named(index, "stage"):
+        return _match_stages(index.labels, axis.stage, axis)
     if given == names:
         return _Match(_Fit.POSITION if numbered else _Fit.LABEL)
     if len(given) == axis.size and _follows_stages(given, axis):
@@ -265,6 +294,20 @@ def _match(index: Index, axis: Axis | None, broadcast: bool) -> _Match:
     if (take := _lookup(given, names)) is not None:
         return _Match(_Fit.LABEL, take)
     return _mismatch(given, axis, numbered)
+
+
+def _match_stages(given: list[Hashable], stage: Ints, nodes: Axis) -> _Match:
+    """An index that is named "stage" says nothing of nodes, even if it has an entry for each."""
+    if len(given) == nodes.size and _follows_stages(given, nodes):
+        return _Match(_Fit.POSITION)
+    stages: list[Hashable] = list(range(int(stage.max()) + 1))
+    if (take := _lookup(given, stages)) is not None:
+        return _Match(_Fit.LABEL, take[stage])
+    return _Match(
+        _Fit.NONE,
+        problem=f"is indexed by stage, but it {label_faults(given, stages)} If it is by node, name its index "
+        "'node'.",
+    )
 
 
 def _match_numbers(index: Index, axis: Axis, numbered: bool) -> _Match:

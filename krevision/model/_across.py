@@ -20,7 +20,7 @@ from krevision.model._forms import Forms
 from krevision.model._stating import add_at_nodes, labels_of
 from krevision.program._block import Block, label_text, name_at_column
 from krevision.program._constraints import ConstraintBlock
-from krevision.program._milp import Rows
+from krevision.program._milp import Rows, require_room
 
 # So that probabilities which add up to just the allowance do not exceed it by rounding.
 _ROUNDING = 1e-12
@@ -118,6 +118,7 @@ class Across:
             )
             for stage, j in np.column_stack(np.divmod(entries, values.width)).tolist()
         ]
+        require_room(len(tree) * len(entries), f"the thresholds of {self.title}")
         at_root = np.outer(tree.parent < 0, np.ones(len(entries), dtype=bool))
         first = self.draft.n_columns
         self._variable(
@@ -171,6 +172,7 @@ class Across:
         name = f"{self.key or f'constraint {draft.n_calls + 1}'}: {role}"
         while name in draft.blocks:
             name += "'"
+        require_room(draft.n_columns + count, f"the model with {self.title}")
         stages = np.ones((draft.tree.n_stages, *exists.shape[1:]), dtype=bool)
         block = Block(name, draft.tree, draft.n_columns, stages, exists, labels, axes)
         draft.add_block(

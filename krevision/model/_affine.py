@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from krevision._support.arguments import Floats, Ints
+from krevision._support.date_labels import respelled
 from krevision._support.labels import Axis, Index, order_of
 from krevision._support.matrices import selection
 from krevision.errors import ModelError
-from krevision.model._forms import Forms
+from krevision.model._forms import Forms, product
 from krevision.model._repeats import Repeat, first_of
-from krevision.program._milp import require_room
+from krevision.program._milp import MAX_ENTRIES, require_room
 from krevision.tree._topology import Topology
 
 
@@ -27,6 +28,7 @@ class Affine:
     axis: Axis | None = None  # of the components, where anything is known of them
     repeat: Repeat | None = None
     axes: tuple[Axis, ...] = ()  # named ones, which `_axes.py` looks after. The components run through them
+    gap: str = ""  # where its data first had a NaN, for a message
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,8 +60,9 @@ class Affine:
     def along_paths(self, tree: Topology) -> Affine:
         """The sum from the root to each node."""
         total, lag = self, 1
+        if len(self.forms.values) * len(tree) > MAX_ENTRIES:
+            require_room(self._terms_along_paths(tree), "this path sum (a running-total variable is smaller)")
         while lag < tree.n_stages:
-            require_room(2 * len(total.forms.values), "this path sum (a running-total variable is smaller)")
             before = total.earlier(tree.ancestors(lag)[:, None], np.zeros(1))
             total = replace(
                 total, forms=total.forms.plus(before.forms), constant=total.constant + before.constant
@@ -67,18 +70,38 @@ class Affine:
             lag *= 2
         return total
 
+    def _terms_along_paths(self, tree: Topology) -> int:
+        """A term counts throughout its node's subtree, a run in depth-first order, unless it cancels."""
+        below = tree.subtree_sum(np.ones(len(tree))).astype(np.int64)
+        if (most := int(self.forms.merged(self.width).counts @ below)) <= MAX_ENTRIES:
+            return most
+        terms = self.forms.matrix(self.forms.n_columns).tocoo()
+        node, component = np.divmod(terms.row.astype(np.int64), self.width)
+        start = (component * terms.shape[1] + terms.col) * (len(tree) + 1) + tree.position[node]
+        places, values = np.concatenate([start, start + below[node]]), np.nan_to_num(terms.data, nan=1.0)
+        order = np.argsort(places)
+        running = np.cumsum(np.concatenate([values, -values])[order])[:-1]
+        return int(np.diff(places[order])[abs(running) > 1e-9 * abs(values).max(initial=0)].sum())
+
     def through(self, weights: Floats) -> Affine:
         """A linear map of the components: (components, results), or that for each node."""
         nodes, width, results = self.shape[0], self.width, weights.shape[-1]
-        if weights.ndim == 2:
-            mapping = sparse.kron(sparse.eye_array(nodes), sparse.csr_array(weights.T), format="csr")
-        else:
-            node, source, target = np.nonzero(weights)
-            entries = weights[node, source, target], (node * results + target, node * width + source)
-            mapping = sparse.csr_array(entries, shape=(nodes * results, nodes * width))
-        return self.mapped(mapping, (nodes, results))
+        require_room(nodes * results, "this matrix product")
+        mapping = sparse.csr_array(weights.reshape(-1, results))
+        forms, entries = self.forms.through(width, mapping), np.flatnonzero(self.constant)
+        # Sparse, so that a NaN meets no 0.
+        places = entries // width, entries % mapping.shape[0]
+        constant = sparse.csr_array((self.constant.ravel()[entries], places), shape=(nodes, mapping.shape[0]))
+        return Affine(forms, (constant @ mapping).toarray())
+
+    def require_room_at(self, width: int, beside: Affine | None = None) -> None:
+        """For this repeated to so many components, and added to another that is."""
+        terms = sum(len(each.forms.values) * width // each.width for each in (self, beside) if each)
+        require_room(max(self.shape[0] * width, terms), "this expression")
 
     def plus(self, other: Affine) -> Affine:
+        if self.width != other.width and 1 in (self.width, other.width):
+            self.require_room_at(max(self.width, other.width), other)
         left, right, axis = _lined_up(self.spread(other.shape), other.spread(self.shape))
         return Affine(
             left.forms.plus(right.forms),
@@ -99,7 +122,7 @@ class Affine:
             factor.item() if factor.size == 1 else np.broadcast_to(factor, left.shape).ravel()
         )
         repeat = left.repeat if left.repeat and left.repeat.survives(factor) else None
-        return Affine(scaled, left.constant * factor, left.axis, repeat)
+        return Affine(scaled, product(left.constant, factor), left.axis, repeat)
 
     def summed(self) -> Affine:
         if len(self.shape) == 1:
@@ -116,6 +139,10 @@ class Affine:
 
     def chosen(self, components: Ints) -> Affine:
         """Of a vector: one component, or a flat array of them."""
+        require_room(self.shape[0] * components.size, "this expression")
+        if components.size > 1:
+            terms = self.forms.counts.reshape(self.shape[0], -1).sum(axis=0)
+            require_room(int(terms[components].sum()), "this expression")
         picked = self.picked(np.add.outer(np.arange(self.shape[0]) * self.width, components))
         if not components.ndim or self.components is None:
             return picked
@@ -139,6 +166,7 @@ class Affine:
                 f"cannot combine the shapes {self.shape} and {shape}. Pick components with x[:, j], or "
                 "sum them."
             )
+        self.require_room_at(shape[1])
         wide = self.picked(np.repeat(np.arange(self.shape[0])[:, None], shape[1], axis=1))
         columns = self.forms.columns[self.forms.values != 0]
         if shape[1] == 1 or not (columns.size or self.constant.any()):
@@ -157,8 +185,8 @@ def _lined_up(left: Affine, right: Affine) -> tuple[Affine, Affine, Axis | None]
         return _reordered(left, first, second), right, second
     # To pick components is to say which go together, as in x[:, [1, 0]] - x.
     declared = [axis for axis in (first, second) if axis.origin == "declared" and axis.labels is not None]
-    if len(declared) == 2 and len(set(first.names)) == first.size and set(first.names) == set(second.names):
-        place = {label: j for j, label in enumerate(second.names)}
+    place = {label: j for j, label in enumerate(respelled(second.names, first.names))}
+    if len(declared) == 2 and len(place) == first.size and set(first.names) == set(place):
         return left, right.chosen(np.array([place[label] for label in first.names])), first
     return left, right, declared[0] if len(declared) == 1 else None
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from krevision._support.arguments import Floats, Ints
+from krevision._support.arguments import Floats, Ints, cut_short
 from krevision._support.cubes import exact_order, flat_labels, flattened, sizes_of
+from krevision._support.date_labels import plain_labels, respelled
 from krevision._support.labels import Axis, indexes_of, shown_labels
+from krevision._support.masks import mask_or_list
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
 from krevision.model._repeats import Repeat, first_of
-from krevision.program._milp import require_room
 
 Axes = tuple[Axis, ...]
 
@@ -26,6 +27,7 @@ def plus(left: Affine, right: Affine) -> Affine:
     axes = (
         right.axes if ours < theirs else (*left.axes, *(each for each in right.axes if each.what not in ours))
     )
+    left.require_room_at(math.prod(sizes_of(axes)), right)
     left, right = (_repeated(each, axes) for each in (left, right))
     repeat = first_of(left.repeat, right.repeat)
     return Affine(left.forms.plus(right.forms), left.constant + right.constant, None, repeat, axes)
@@ -50,11 +52,12 @@ def onto(affine: Affine, axes: Axes) -> Affine:
     """With its entries in the order of these axes, and repeated along those that it lacks."""
     if affine.axes == axes:
         return affine
-    require_room(affine.shape[0] * math.prod(sizes_of(axes)), "this expression")
+    affine.require_room_at(math.prod(sizes_of(axes)))
     grid, places = _grid(affine), []
     for dimension, own in enumerate(affine.axes):
         places.append([axis.what for axis in axes].index(own.what))
-        grid = grid.take(exact_order(own.names, axes[places[-1]], "one term"), axis=dimension)
+        target = axes[places[-1]]
+        grid = grid.take(exact_order(respelled(own.names, target.names), target, "one term"), axis=dimension)
     lacking = tuple(place for place in range(len(axes)) if place not in places)
     grid = np.broadcast_to(np.expand_dims(grid.transpose(np.argsort(places)), lacking), sizes_of(axes))
     return replace(_taken(affine, grid, axes), repeat=affine.repeat)
@@ -90,12 +93,18 @@ def at_places(affine: Affine, places: Mapping[str, Ints]) -> Affine:
 def places_of(axis: Axis, chosen: Any) -> Ints:
     """Of one label, a list of labels, or a mask."""
     place = {label: i for i, label in enumerate(axis.names)}
+    chosen = cut_short(mask_or_list(chosen, [axis], f"the choice along {axis.what!r}"), axis.size)
+    if getattr(chosen, "ndim", None) == 0:
+        chosen = np.asarray(chosen)[()]
+    if isinstance(chosen, tuple):
+        chosen = respelled([chosen], axis.names)[0]
     is_one = isinstance(chosen, str) or not isinstance(chosen, Iterable) or _is_label(chosen, place)
-    labels = [chosen] if is_one else list(chosen.to_numpy() if hasattr(chosen, "dims") else chosen)
+    labels = [chosen] if is_one else plain_labels(chosen.to_numpy() if hasattr(chosen, "dims") else chosen)
     if not is_one and labels and all(isinstance(each, bool | np.bool_) for each in labels):
         indexes = indexes_of(chosen)
         index = indexes[0].labels if indexes else axis.names[: len(labels)] + labels[axis.size :]
-        return np.flatnonzero(np.array(labels)[exact_order(index, axis, "the mask")])
+        return np.flatnonzero(np.array(labels)[exact_order(respelled(index, axis.names), axis, "the mask")])
+    labels = respelled(labels, axis.names)
     if unknown := [label for label in labels if not _is_label(label, place)]:
         raise ModelError(
             f"the axis {axis.what!r} has no label {unknown[0]!r:.60}. Choose from {shown_labels(axis.names)}."
@@ -169,7 +178,11 @@ def _adopted(affine: Affine, axes: Axes) -> Affine:
     own = affine.components
     if affine.axes or own is None:
         return affine
-    fitting = [axis for axis in axes if own.labels is not None and set(own.labels) == set(axis.names)]
+    fitting = [
+        axis
+        for axis in axes
+        if own.labels is not None and set(respelled(own.names, axis.names)) == set(axis.names)
+    ]
     if own.size == 1 and not fitting:
         return affine.summed()
     if len(axes) > 1 and len(fitting) != 1:

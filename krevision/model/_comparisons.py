@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats
-from krevision._support.cubes import flattened, on_axes
+from krevision._support.cubes import flattened
 from krevision._support.labels import Axis, indexes_of, refuse_if_labels_are_lost
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
+from krevision.model._cubes import cube_of
 from krevision.model._reading import Owner, values_at_nodes
 from krevision.solution import Distribution, Solution
 from krevision.solution._tables import Quantity
@@ -68,7 +69,7 @@ def sides_of(constraint: Constraint) -> Sides:
 
 
 def bounds_from(bound: Floats, at_least: bool, at_most: bool) -> tuple[Floats, Floats]:
-    if (at_least and bound.max() == np.inf) or (at_most and bound.min() == -np.inf):
+    if (at_least and (bound == np.inf).any()) or (at_most and (bound == -np.inf).any()):
         raise ModelError("the right-hand side is infinite where no value can meet it. Give a finite number.")
     free = np.full(bound.shape, np.inf)
     return bound if at_least else -free, bound if at_most else free
@@ -118,6 +119,7 @@ class Measure:
                 row[:] = [
                     Distribution(nodes, chance, each, tail == "lower").cvar(level) for each in values[nodes].T
                 ]
+                row[np.isnan(values[nodes]).any(axis=0)] = np.nan
         return Quantity(found.reshape(self.shape), {}, is_by_node=False)
 
     def _compare(self, other: Any, at_least: bool, at_most: bool) -> Constraint:
@@ -134,6 +136,8 @@ class Measure:
             )
         stages = Axis("stage", self._owner.tree.n_stages) if by_stage else None
         axes = affine.axes or tuple(filter(None, [affine.components]))
-        bound = flattened(on_axes(other, stages, axes, "the right-hand side", finite=False)[0], axes)
+        bound = flattened(
+            cube_of(other, stages, axes, "the right-hand side", finite=False, gaps=True)[0], axes
+        )
         bound = np.broadcast_to(bound, (stages.size if stages else 1, affine.width))
         return Constraint(Sides(self._owner, affine, *bounds_from(bound, at_least, at_most), self._statistic))

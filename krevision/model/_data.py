@@ -2,34 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from krevision._support.arguments import Floats, as_floats
+from krevision._support.arguments import Flags, Floats, as_floats
 from krevision._support.cubes import exact_order, is_stage
-from krevision._support.labels import Axis, Index, aligned, indexes_of, refuse_missing
+from krevision._support.labels import Axis, Index, aligned, as_labelled, indexes_of, refuse_missing
 from krevision._support.warning import warn
 from krevision.errors import ModelError
+from krevision.model._cubes import require_fits
 from krevision.program._block import Block
 from krevision.tree._topology import Topology
 
+MASK_OR_FILL = "Give a number there, as with .fillna(0), or remove the entry with stages= or nodes=."
+
 
 def matched_data(
-    data: object, tree: Topology, components: Axis | None, name: str, *, finite: bool = True
+    data: object,
+    tree: Topology,
+    components: Axis | None,
+    name: str,
+    *,
+    finite: bool = True,
+    gaps: bool = False,
 ) -> Floats:
     """`per_node`, after matching any labels to the nodes and to these components."""
     shape: tuple[int, ...] = (len(tree),) if components is None else (len(tree), components.size)
     if type(data) in (int, float) and abs(data) < 1e300:  # type: ignore[arg-type]
         return np.full((1,) * len(shape), data, dtype=np.float64)
+    require_fits(data := as_labelled(data), tree.axis, name)
     if indexes := indexes_of(data):
-        refuse_missing(data, name)
+        if not gaps:
+            refuse_missing(data, name)
         data = _spread_over_nodes(data, indexes, tree, components, name)
         # A table gives a single value per node components of its own.
         widens = len(indexes) == 2 and (components is None or components.size == 1)
+        if widens and (keys := [each for each in indexes[1].labels if each in ("node", "stage")]):
+            warn(
+                f"{name} has a column {keys[0]!r}, which is read as numbers for a component. To match the "
+                f"rows by it, give a pandas table with .set_index({keys[0]!r})."
+            )
         axes = [tree.axis, None] if widens else [tree.axis, components][: len(shape)]
         data = aligned(data, axes, name, broadcast=widens or components is not None)
-    return per_node(data, shape, name, finite=finite)
+    return per_node(data, shape, name, finite=finite, gaps=gaps)
 
 
 def _spread_over_nodes(
@@ -38,32 +55,35 @@ def _spread_over_nodes(
     """Data with a dimension that is named "stage" gets an entry for each node."""
     for dimension, index in enumerate(indexes):
         count, others = len(index.labels), [len(each.labels) for each in indexes if each is not index]
-        is_by_node = count == len(tree) and set(index.labels) != set(range(tree.n_stages))
-        if not is_stage(index) or not 1 < len(set(index.labels)) == count or is_by_node:
+        if not is_stage(index) or not 1 < len(set(index.labels)) == count:
             continue
-        if (dimension and others == [len(tree)]) or others == [1] * dimension:
-            if dimension:
-                continue
-            if components and components.size == count:
-                warn(
-                    f"{name} is indexed by stage, but has one entry for each component, and is read so. For "
-                    "data by stage, give data[tree.stage]; for data by component, rename the index."
-                )
-                continue
+        if dimension and others in ([len(tree)], [1] * dimension):
+            return _renamed(data, dimension, "component")
+        if not others and components and components.size == count != len(tree):
+            warn(
+                f"{name} is indexed by stage, but has one entry for each component, and is read so. For "
+                "data by stage, give data[tree.stage]; for data by component, rename the index."
+            )
+            return _renamed(data, dimension, "component")
         order = exact_order(index.labels, Axis("stage", tree.n_stages), name)[tree.stage]
         if hasattr(data, "iloc"):
-            return data.take(order, axis=dimension).rename_axis("node", axis=dimension)
-        return (
-            data.assign_coords({index.name: index.labels})
-            .isel({index.name: order})
-            .rename({index.name: "node"})
-        )
+            return _renamed(data.take(order, axis=dimension), dimension, "node")
+        spread = data.assign_coords({index.name: index.labels}).isel({index.name: order})
+        return _renamed(spread, dimension, "node")
     return data
 
 
-def per_node(data: object, shape: tuple[int, ...], name: str, *, finite: bool = True) -> Floats:
+def _renamed(data: Any, dimension: int, name: str) -> Any:
+    if hasattr(data, "iloc"):
+        return data.rename_axis(name, axis=dimension)
+    return data if name in data.dims else data.rename({data.dims[dimension]: name})
+
+
+def per_node(
+    data: object, shape: tuple[int, ...], name: str, *, finite: bool = True, gaps: bool = False
+) -> Floats:
     """Data as an array of one or two dimensions that broadcasts against `shape`, nodes first."""
-    values = as_floats(data, name, ModelError, finite=finite)
+    values = as_floats(data, name, ModelError, finite=finite, gaps=gaps)
     nodes, vector = shape[0], len(shape) == 2
     if values.ndim == 0:
         return values.reshape((1,) * len(shape))
@@ -94,3 +114,11 @@ def components_of(variable: Block) -> Axis | None:
     if labels is None:
         return None
     return Axis("component", len(labels), None if isinstance(labels, range) else labels)
+
+
+def place_of(wrong: Flags, axes: Sequence[Axis | None]) -> str:
+    """Such as " at node 'wet', shop 'ayr'", for the first entry, on the axes that the array has."""
+    first = np.unravel_index(wrong.argmax(), wrong.shape)
+    along = zip(axes, wrong.shape, first, strict=False)
+    parts = [f"{axis.what} {axis.names[i]!r:.60}" for axis, size, i in along if axis and size == axis.size]
+    return f" at {', '.join(parts)}" if parts else ""

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import fnmatch
 import inspect
+import itertools
 import math
 import numbers
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Flags, Floats, as_count, as_floats, as_instance, as_stages
-from krevision._support.cubes import flattened, on_axes, sizes_of
-from krevision._support.labels import Axis, aligned, indexes_of
+from krevision._support.arguments import Flags, Floats, as_count, as_instance, as_stages, cut_short, length_of
+from krevision._support.cubes import flattened, sizes_of
+from krevision._support.date_labels import plain_labels, respelled
+from krevision._support.labels import Axis, Index, aligned, indexes_of, is_named
+from krevision._support.masks import mask_or_list
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._axes import as_axis_name
-from krevision.model._data import matched_data
+from krevision.model._cubes import cube_of
+from krevision.model._data import MASK_OR_FILL, matched_data, place_of
 from krevision.program._block import Block
 from krevision.program._groups import DEFAULT_GROUP
+from krevision.program._milp import MAX_ENTRIES, require_room
 from krevision.tree._integer_names import warn_if_mask_of_numbers
 from krevision.tree._topology import Topology
 
@@ -30,14 +35,14 @@ _LARGEST_NUMBER = 1e15
 
 
 def components(
-    name: str, size: int | None, labels: Iterable[Hashable] | None
+    name: str, size: int | None, labels: Iterable[Hashable] | None, nodes: int
 ) -> tuple[int | None, Sequence[Hashable] | None]:
     """The size and the labels of a vector, or None twice."""
     if labels is None:
         return (None, None) if size is None else (size := as_count(size, "size", least=1), range(size))
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise ArgumentTypeError(f"labels must be a list with one label per component, not {labels!r:.60}.")
-    listed = tuple(labels)
+    listed = tuple(_listed(labels, nodes, name))
     size = max(len(listed), 1) if size is None else as_count(size, "size", least=1)
     if not all(isinstance(label, Hashable) for label in listed):
         raise ArgumentTypeError(f"the labels of {name!r} must be hashable values, such as strings or tuples.")
@@ -46,10 +51,19 @@ def components(
     return size, listed
 
 
-def named_axes(name: str, axes: Any) -> tuple[Axis, ...]:
+def _listed(labels: Any, times: int, name: str) -> Any:
+    """Each label makes so many entries. An iterator is read no further than the limit."""
+    require_room(times * length_of(labels), f"the variable {name!r}")
+    if not isinstance(labels, Sized):
+        labels = list(itertools.islice(labels, MAX_ENTRIES // times + 1))
+        require_room(times * len(labels), f"part of the variable {name!r}")
+    return labels
+
+
+def named_axes(name: str, axes: Any, nodes: int) -> tuple[Axis, ...]:
     if not isinstance(axes, Mapping):
         raise ArgumentTypeError(f"axes must be a dict from names to labels, not {axes!r:.60}.")
-    found = []
+    collections, entries = {}, nodes
     for title, given in axes.items():
         if isinstance(given, numbers.Real):
             given = range(as_count(given, f"axes[{title!r}]", least=1))
@@ -57,8 +71,11 @@ def named_axes(name: str, axes: Any) -> tuple[Axis, ...]:
             raise ArgumentTypeError(
                 f"axes[{title!r}] must be a list of labels in order, or a size, not {given!r:.60}."
             )
-        listed: Any = given.to_index() if hasattr(given, "to_index") else given
-        labels = tuple(listed.tolist() if hasattr(listed, "tolist") else listed)
+        collections[title] = _listed(given, entries, name)
+        entries *= max(length_of(collections[title]), 1)
+    found = []
+    for title, given in collections.items():
+        labels = tuple(plain_labels(given.to_index() if hasattr(given, "to_index") else given))
         if not all(isinstance(label, Hashable) for label in labels):
             raise ArgumentTypeError(
                 f"the labels of {name!r} must be hashable values, such as strings or tuples."
@@ -75,12 +92,21 @@ def stage_mask(tree: Topology, stages: Any, components: Axis | None, axes: Seque
     if stages is None:
         return np.ones((count,) if size is None else (count, size), dtype=bool)
     stages = _in_order(stages, Axis("stage", count), components, axes, "stages")
-    listed = list(stages) if np.iterable(stages) else [stages]
+    listed = stages if getattr(stages, "ndim", 0) > 1 else list(stages) if np.iterable(stages) else [stages]
     mask = _as_mask(listed, "stages")
     if mask is None:
         warn_if_mask_of_numbers(listed, count, "stage")
         mask = np.isin(np.arange(count), as_stages(listed, count, "stages"))
     return _by_component(mask, count, size, "stages")
+
+
+def stage_list(tree: Topology, stages: Any, name: str) -> Any:
+    """A labelled mask as the stages that it has. Anything else is left for `as_stages` to check."""
+    axis = Axis("stage", tree.n_stages)
+    stages = cut_short(mask_or_list(stages, [axis], name), axis.size)
+    if not indexes_of(stages):
+        return stages
+    return np.flatnonzero(_by_component(aligned(stages, [axis], name), axis.size, None, name)).tolist()
 
 
 def node_mask(tree: Topology, nodes: Any, components: Axis | None, axes: Sequence[Axis] = ()) -> Flags:
@@ -103,16 +129,26 @@ def node_mask(tree: Topology, nodes: Any, components: Axis | None, axes: Sequenc
 
 def _in_order(chosen: Any, rows: Axis, components: Axis | None, axes: Sequence[Axis], name: str) -> Any:
     """A labelled mask is matched by label. The index of a list of nodes or stages means nothing."""
+    along = [rows, *(axes or filter(None, [components]))]
+    chosen = cut_short(mask_or_list(chosen, along, name), rows.size)
     indexes = indexes_of(chosen)
     if axes and (mask := _as_mask(chosen, name)) is not None and (indexes or mask.ndim > 1):
-        flat = flattened(on_axes(chosen, rows, axes, name)[0], axes) != 0
+        flat = flattened(cube_of(chosen, rows, axes, name)[0], axes) != 0
         return np.broadcast_to(flat, (rows.size, math.prod(sizes_of(axes))))
     if not indexes:
         return chosen
-    values = np.asarray(chosen)
-    if not all(isinstance(value, bool | np.bool_) for value in values.flat[:1000]) or not values.size:
-        return values.tolist() if values.ndim == 1 else values
-    return as_floats(aligned(chosen, [rows, components][: len(indexes)], name), name, ModelError) != 0
+    if components and len(indexes) == 1 and _runs_along(indexes[0], components, rows):
+        by_component = aligned(chosen, [components], name)
+        return np.broadcast_to(by_component, (rows.size, len(by_component)))
+    return aligned(chosen, [rows, components][: len(indexes)], name)
+
+
+def _runs_along(index: Index, components: Axis, rows: Axis) -> bool:
+    """Whether a mask of one dimension is by component."""
+    if index.is_default or is_named(index, rows.what) or is_named(index, "stage"):
+        return False
+    shared = [set(respelled(index.labels, each.names)) & set(each.names) for each in (components, rows)]
+    return len(shared[0]) > len(shared[1])
 
 
 def _as_mask(values: Any, name: str) -> Flags | None:
@@ -146,14 +182,16 @@ def bounds(
             return np.full(count, none)
         if type(bound) in (int, float) and abs(bound) < _LARGEST_NUMBER:  # type: ignore[arg-type]
             return np.full(count, bound, dtype=np.float64)
-        if variable.axes:
-            values = flattened(
-                on_axes(bound, variable.tree.axis, variable.axes, name, finite=False)[0], variable.axes
-            )
+        nodes, axes = variable.tree.axis, variable.axes
+        if axes:
+            values = flattened(cube_of(bound, nodes, axes, name, finite=False, gaps=True)[0], axes)
         else:
-            values = matched_data(bound, variable.tree, components, name, finite=False)
+            values = matched_data(bound, variable.tree, components, name, finite=False, gaps=True)
         if values.ndim != exists.ndim or values.shape[-1] > exists.shape[-1]:
             raise ModelError(f"{name} has shape {values.shape}, but the variable has {variable.shape}.")
+        if (is_gap := np.isnan(values)).any() and (is_gap := is_gap & exists).any():
+            place = place_of(is_gap.reshape(variable.full_shape), [nodes, *(axes or [components])])
+            raise ModelError(f"{name} is NaN{place}. {MASK_OR_FILL}")
         # A huge bound is a common way to write "none".
         values = np.where(values * np.sign(none) >= _LARGEST_NUMBER, none, values)
         return (

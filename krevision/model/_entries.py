@@ -105,6 +105,7 @@ def _add_first_entries(draft: Draft, allowed: Range, is_first: Flags, plan: Floa
     columns, tree, names = np.full(is_first.shape, -1), draft.tree, allowed.block.labels
     if not is_first.any():
         return columns
+    require_room(len(tree) * int(is_first.sum()), f"the first plan for {allowed.block.name!r}")
     columns[is_first] = draft.n_columns + np.arange(is_first.sum())
     given = np.full(is_first.shape, np.nan) if plan is None else plan
     lower, upper = (

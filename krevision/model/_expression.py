@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_level
-from krevision._support.labels import Axis, aligned, indexes_of, refuse_if_labels_are_lost
+from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_level, length_of
+from krevision._support.labels import Axis, aligned, refuse_if_labels_are_lost
+from krevision._support.masks import mask_or_list
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import _axes, _numpy_calls
 from krevision.model._affine import Affine
@@ -20,6 +22,7 @@ from krevision.model._forms import Forms
 from krevision.model._operands import LeftSide
 from krevision.model._reading import Owner, blocks_of, values_at_nodes
 from krevision.program._block import Block, named_labels
+from krevision.program._milp import require_room
 from krevision.solution import Solution
 from krevision.solution._tables import Quantity
 from krevision.tree._scenario_tree import topology_of
@@ -55,7 +58,7 @@ class Expression:
 
         A vector expression may have one lag for each component.
         """
-        return self._with(self._beside(fill).earlier(lag, fill))
+        return self._with_data(fill, lambda left: left.earlier(lag, fill))
 
     def sum(
         self, axis: str | int | Iterable[str | int] | None = None, *more: str, out: None = None
@@ -119,24 +122,26 @@ class Expression:
 
     def __add__(self, other: Operand) -> Expression:
         if not isinstance(other, Expression):
-            return self._with(self._beside(other).shifted(other, "the data added"))
+            return self._with_data(other, lambda left: left.shifted(other, "the data added"))
         ours, (owner, theirs) = self._affine, parts_of(other)
         if owner is not self._model:
             raise ModelError("these expressions belong to different models. Use the variables of one model.")
-        return self._with(_axes.plus(ours, theirs) if ours.axes or theirs.axes else ours.plus(theirs))
+        return self._with(
+            _axes.plus(ours, theirs) if ours.axes or theirs.axes else ours.plus(theirs), theirs.gap
+        )
 
     def __mul__(self, other: Operand) -> Expression:
-        return self._with(self._beside(other).times(other))
+        return self._with_data(other, lambda left: left.times(other))
 
     def __truediv__(self, other: Operand) -> Expression:
-        return self._with(self._beside(other).over(other))
+        return self._with_data(other, lambda left: left.over(other))
 
     def __matmul__(self, other: Operand) -> Expression:
         """Map the d components through an array of shape (d,), (d, m) or, by node, (nodes, d, m).
 
         With named axes and labelled data, it is the sum of the products over the axes that both have.
         """
-        return self._with(self._beside(other).through(other))
+        return self._with_data(other, lambda left: left.through(other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -173,7 +178,7 @@ class Expression:
     def __sub__(self, other: Operand) -> Expression:
         if isinstance(other, Expression):
             return self + -other
-        return self._with(self._beside(other).shifted(other, "the data", -1.0))
+        return self._with_data(other, lambda left: left.shifted(other, "the data", -1.0))
 
     def __rsub__(self, other: Operand) -> Expression:
         return -self + other
@@ -232,14 +237,23 @@ class Expression:
             {axis.what: axis for block in blocks_of(self._model).values() for axis in block.axes}.values()
         )
 
-    def _with(self, affine: Affine) -> Expression:
-        return expression_of(self._model, affine)
+    def _with(self, affine: Affine, *gaps: str) -> Expression:
+        return expression_of(self._model, self._noting(affine, gaps))
+
+    def _with_data(self, data: object, operation: Callable[[LeftSide], Affine]) -> Expression:
+        left = self._beside(data)
+        return self._with(operation(left), *left.gaps)
+
+    def _noting(self, affine: Affine, gaps: Iterable[str]) -> Affine:
+        gap = self._stated.gap or next(iter(gaps), "")
+        return replace(affine, gap=gap) if gap else affine
 
     def _compare(self, other: Operand, *, at_least: bool, at_most: bool) -> Constraint:
         if isinstance(other, Expression):
             left, bound = parts_of(self - other)[1], np.zeros(1)
         else:
-            left, bound = self._beside(other).against(other)
+            left, bound = (side := self._beside(other)).against(other)
+            left = self._noting(left, side.gaps)
         return Constraint(Sides(self._model, left, *bounds_from(bound - left.constant, at_least, at_most)))
 
 
@@ -301,9 +315,10 @@ def _zeros(shape: tuple[int, ...]) -> Floats:
 
 
 def _positions(axis: Axis, key: Any) -> Ints:
-    is_mask = indexes_of(key) and np.asarray(key).dtype == bool
+    require_room(length_of(key), "this choice of components")
+    chosen = aligned(mask_or_list(key, [axis], "the choice of components"), [axis], "the mask")
     try:
-        places = np.asarray(np.arange(axis.size)[aligned(key, [axis], "the mask") if is_mask else key])
+        places = np.asarray(np.arange(axis.size)[chosen])
     except IndexError as error:
         remedy = f" For labels, use x.sel({axis.what}=...)." * (axis.what != "component")
         raise ModelError(f"cannot pick {key!r:.60} out of {axis.size} components: {error}.{remedy}") from None

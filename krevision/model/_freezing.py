@@ -17,7 +17,7 @@ from krevision.model._rules import Agreement, Plan, ReviewStages, RevisionCost, 
 from krevision.program._block import Block, column_families
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import with_cvar
-from krevision.program._milp import Milp, Rows
+from krevision.program._milp import Milp, Rows, require_room
 from krevision.program._objective import Objective
 from krevision.program._problem import Problem
 from krevision.program._scaling import column_units, rescaled
@@ -51,6 +51,10 @@ def _frozen(stated: Draft, agreement: Agreement, rescale: bool, lifted: Collecti
     clauses, lift = clauses_of(stated, agreement), partial(_frozen, stated, agreement, rescale)
     draft, agreement = without_clauses(stated, agreement, lifted)
     tree, declared = draft.tree, tuple(draft.blocks)
+    for group, names in draft.members.items():
+        # A group is one table by node, even where each variable exists at only a few.
+        width = sum(draft.blocks[name].stages[0].size for name in names)
+        require_room(len(tree) * width, f"the strategic variables of the group {group!r}")
     entries = {name: add_entries(draft, name, agreement.plan.get(name)) for name in stated.groups}
     variables = draft.blocks
     objective = _objective(draft)

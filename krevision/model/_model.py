@@ -18,7 +18,7 @@ from krevision.engine._requests import Revisions
 from krevision.engine._settings import as_settings
 from krevision.engine._watch import Watch
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
-from krevision.model import _declarations, _stating, _summary
+from krevision.model import _declarations, _gaps, _stating, _summary
 from krevision.model._across import Across
 from krevision.model._affine import Affine
 from krevision.model._comparisons import Constraint, Measure, sides_of
@@ -32,7 +32,6 @@ from krevision.model._rules import Plan, ReviewStages, RevisionCost
 from krevision.policy import Policy
 from krevision.program import Program
 from krevision.program._groups import DEFAULT_GROUP
-from krevision.program._milp import require_room
 from krevision.program._program import program_of
 from krevision.solution import Progress, Solution
 from krevision.solvers import _registry
@@ -96,7 +95,6 @@ class Model:
         low, high = _declarations.bounds(block, components_of(block), lower, upper)
         if kind == "binary":
             low, high = np.maximum(low, 0), np.minimum(high, 1)
-        require_room(self._draft.n_columns + len(low), f"the model with {name!r}")
         group = _declarations.group(strategic)
         _declarations.check(block, low, high, strategic=group is not None)
         if group is None and not (notice is None and leeway is None):
@@ -173,18 +171,19 @@ class Model:
             raise ArgumentTypeError(
                 f"expected a comparison with variables in it, such as x <= 5, not {constraint!r:.60}."
             )
-        owner, affine, lower, upper, statistic = sides_of(constraint)
-        self._require_own(owner)
+        sides = sides_of(constraint)
+        self._require_own(sides.owner)
         title = _stating.title_of(self._draft, name, _declarations.line_of_call())
         if probability is None and (jointly or big_m is not None):
             raise OptionError(
                 "jointly= and big_m= have no effect alone. Give a probability too, such as 0.95."
             )
-        if statistic and probability is not None:
+        if sides.statistic and probability is not None:
             raise OptionError(
                 "an expectation or a CVaR is certain, so it takes no probability=. Leave that out."
             )
-        chosen = _stating.chosen_entries(self._draft, affine, nodes, stages)
+        chosen = _stating.chosen_entries(self._draft, sides.affine, nodes, stages)
+        (_, affine, lower, upper, statistic), chosen = _gaps.settled(sides, chosen, self._draft.tree, title)
         if statistic is None and probability is None:
             _stating.add_at_nodes(self._draft, title, name, affine, (lower, upper), chosen)
         else:
@@ -263,7 +262,7 @@ class Model:
             freeze(self._draft, review_stages, revision_cost, plan),
             revisions,
             method,
-            adaptive_stages,
+            _declarations.stage_list(self._draft.tree, adaptive_stages, "adaptive_stages"),
             partially_adaptive,
         )
         return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch, start)
@@ -290,6 +289,7 @@ class Model:
         `Policy` keeps its plans too, if they obey the rules, which are those of `solve`.
         """
         watch = Watch(time_limit, progress, None)
+        policy = _stating.with_own_dates(self._draft, policy)
         request = _requests.given(freeze(self._draft, review_stages, revision_cost, plan), policy, revise_at)
         return _solve.solve(request, as_settings(solver, solver_options, gap, threads, seed), watch)
 
@@ -368,6 +368,7 @@ class Model:
             total = expression_of(self, Affine(Forms.of_columns(nothing), np.zeros(len(nothing)))) + total
         owner, affine = parts_of(total)
         self._require_own(owner)
+        _gaps.require_whole(affine, self._draft.tree, "the objective")
         _stating.set_objective(self._draft, affine, maximize, weighted, cvar, cvar_weight)
 
     def _require_own(self, owner: object) -> None:

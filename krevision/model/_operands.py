@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from krevision._support.arguments import Floats, as_count, as_floats
-from krevision._support.cubes import brings_any, flattened, is_labelled, on_axes
-from krevision._support.labels import Axis, aligned, axis_of, indexes_of
+from krevision._support.cubes import brings_any, flattened, is_labelled
+from krevision._support.labels import Axis, aligned, as_labelled, axis_of, indexes_of
 from krevision.errors import ModelError
-from krevision.model import _axes
+from krevision.model import _axes, _gaps
 from krevision.model._affine import Affine
-from krevision.model._data import matched_data
+from krevision.model._cubes import cube_of, require_fits, with_dates_of
+from krevision.model._data import matched_data, place_of
+from krevision.program._milp import require_room
 from krevision.tree._topology import Topology
 
 
@@ -25,6 +27,7 @@ class LeftSide:
     affine: Affine
     tree: Topology
     known_axes: Callable[[], Sequence[Axis]]  # those of the model's variables
+    gaps: list[str] = field(default_factory=list)  # where the data that it has met is NaN
 
     def shifted(self, data: Any, name: str, sign: float = 1.0) -> Affine:
         values, axes = self._data(data, name)
@@ -41,7 +44,7 @@ class LeftSide:
             place = f" at index {np.argwhere(divisor == 0)[0].tolist()}" if divisor.size > 1 else ""
             raise ModelError(f"the divisor is 0{place}. Divide by a number that is not 0.")
         with np.errstate(over="ignore"):
-            return self._scaled(as_floats(1 / divisor, "the factor", ModelError), axes, data)
+            return self._scaled(as_floats(1 / divisor, "the factor", ModelError, gaps=True), axes, data)
 
     def against(self, data: Any) -> tuple[Affine, Floats]:
         """Both sides of a comparison in one shape. The right one may be infinite."""
@@ -56,23 +59,36 @@ class LeftSide:
             above_all = self.tree.ancestors(as_count(lag, "lag"))[:, None]
             return affine.earlier(above_all, matched_data(fill, self.tree, None, "fill"))
         if affine.axes:
-            lags = flattened(on_axes(lag, None, affine.axes, "lag")[0], affine.axes)
-            before = flattened(on_axes(fill, self.tree.axis, affine.axes, "fill")[0], affine.axes)
+            lags = flattened(cube_of(lag, None, affine.axes, "lag", gaps=True)[0], affine.axes)
+            before = cube_of(fill, self.tree.axis, affine.axes, "fill", gaps=True)[0]
+            before = flattened(self._noted(before, [self.tree.axis, *affine.axes], "fill"), affine.axes)
         else:
             lags = np.asarray(aligned(lag, [affine.components], "lag"))
             if lags.shape not in ((), affine.shape[1:]):
                 raise ModelError(f"lag has shape {lags.shape}. Give one number, or one for each component.")
-            before = matched_data(fill, self.tree, affine.components, "fill")
+            before = self._by_component(fill, "fill")
             if before.ndim > len(affine.shape) or before[0].size > affine.width:
                 raise ModelError(
                     f"fill has shape {before.shape}. Give a number, or the shape {affine.shape}."
                 )
+        if lags.ndim and lags.dtype.kind in "fO":
+            lags = self._without_gaps(as_floats(lags, "lag", ModelError, gaps=True).ravel(), before)
         counts = [as_count(each, "lag") for each in lags.ravel().tolist()]
         above = {count: self.tree.ancestors(count) for count in set(counts)}
         return affine.earlier(np.array([above[count] for count in counts]).T, before)
 
+    def _without_gaps(self, lags: Floats, before: Floats) -> Floats:
+        """A component that is 0 at every node, and before the root, needs no lag."""
+        if not np.isnan(lags).any():
+            return lags
+        affine = self.affine
+        has_terms = affine.forms.any_by_row(affine.forms.values != 0).reshape(affine.shape)
+        is_used = (has_terms | (affine.constant != 0) | (abs(before) > 0)).reshape(len(self.tree), -1)
+        _gaps.refuse((np.isnan(lags) & is_used.any(axis=0))[None], replace(affine, gap=""), None, "lag")
+        return np.nan_to_num(lags)
+
     def through(self, data: Any) -> Affine:
-        axes = self.affine.axes
+        axes, data = self.affine.axes, as_labelled(data)
         names = {index.name for index in indexes_of(data) or ()}
         is_named = isinstance(data, Mapping) or (bool(names) and (None not in names or np.ndim(data) == 1))
         if len(axes) > 1 or (axes and is_named):
@@ -84,7 +100,13 @@ class LeftSide:
             if dimensions < 3
             else [self.tree.axis, affine.components, None]
         )
-        weights = as_floats(aligned(data, along, "the matrix"), "the matrix", ModelError)
+        if 0 in getattr(data, "strides", ()):  # a broadcast array, which has not taken its memory yet
+            require_room(data.size, "the matrix")
+        weights = as_floats(aligned(data, along, "the matrix"), "the matrix", ModelError, gaps=True)
+        results = axis_of(data, -1, "column", weights.shape[-1] if weights.ndim else 1)
+        self._noted(
+            weights, [self.tree.axis] * (weights.ndim > 2) + [affine.components, results], "the matrix"
+        )
         if weights.shape == (width,):
             total = affine.times(weights[None] if len(affine.shape) == 2 else weights).summed()
             # Weights of 1 are a way to write a sum.
@@ -124,11 +146,28 @@ class LeftSide:
         affine = self.affine
         if not affine.axes and type(data) in (int, float):
             return matched_data(data, self.tree, affine.components, name, finite=finite), ()
-        nodes = self.tree.axis
+        nodes, data = self.tree.axis, as_labelled(data)
         known = self.known_axes() if is_labelled(data) else ()
-        if affine.axes or (known and len(affine.shape) == 1 and brings_any(data, known, nodes)):
-            return on_axes(data, nodes, affine.axes, name, known=known, grows=grows, finite=finite)
-        return matched_data(data, self.tree, affine.components, name, finite=finite), ()
+        if affine.axes or (known and len(affine.shape) == 1 and self._brings_any(data, known, name)):
+            cube, axes = cube_of(
+                data, nodes, affine.axes, name, known=known, grows=grows, finite=finite, gaps=True
+            )
+            return self._noted(cube, [nodes, *axes], name), axes
+        return self._by_component(data, name, finite=finite), ()
+
+    def _brings_any(self, data: Any, known: Sequence[Axis], name: str) -> bool:
+        data = with_dates_of(data, [self.tree.axis, *known])
+        require_fits(data, None, name, known)
+        return brings_any(data, known, self.tree.axis)
+
+    def _by_component(self, data: Any, name: str, *, finite: bool = True) -> Floats:
+        values = matched_data(data, self.tree, self.affine.components, name, finite=finite, gaps=True)
+        return self._noted(values, [self.tree.axis, self.affine.components], name)
+
+    def _noted(self, values: Floats, axes: Sequence[Axis | None], name: str) -> Floats:
+        if (is_gap := np.isnan(values)).any():
+            self.gaps.append(f"{name} is NaN{place_of(is_gap, axes)}")
+        return values
 
     def _labelled(self, result: Affine, data: object) -> Affine:
         """Components that the data has added take its labels."""

@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Flags, Floats, Ints, as_amount, as_floats, as_stages
-from krevision._support.cubes import flattened, follows_axes, on_axes
-from krevision._support.labels import Axis, aligned, indexes_of
+from krevision._support.cubes import flattened, follows_axes
+from krevision._support.labels import Axis, aligned, as_labelled, indexes_of
 from krevision._support.text_tables import number
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
-from krevision.model._data import components_of
+from krevision.model._cubes import cube_of, with_dates_of
+from krevision.model._data import components_of, place_of
+from krevision.model._declarations import stage_list
 from krevision.policy._decisions import named_columns
 from krevision.program._block import Block
 from krevision.tree._integer_names import warn_if_mask_of_numbers
+from krevision.tree._topology import Topology
 
 ReviewStages: TypeAlias = Iterable[int] | Mapping[str, Iterable[int] | None] | None
 RevisionCost: TypeAlias = float | Mapping[str, float | None] | None
@@ -64,12 +67,17 @@ def _by_component(block: Block, given: ArrayLike, rule: str) -> Floats:
     if isinstance(given, bool | np.bool_):
         raise ArgumentTypeError(f"{name} must be a number, not {given}.")
     if block.axes:
-        given = flattened(on_axes(given, None, block.axes, name)[0], block.axes).squeeze()
-    values = as_floats(aligned(given, [components], name), name, ModelError)
+        cube = cube_of(given, None, block.axes, name, gaps=True)[0]
+        given = flattened(cube, block.axes).reshape(-1 if cube.size > 1 else ())
+    values = as_floats(aligned(given, [components], name), name, ModelError, gaps=True)
     width = components.size if components else 1
     if values.shape not in ((), (width,)):
         remedy = f", or one for each of its {width} components" if components else ""
         raise ModelError(f"{name} has shape {values.shape}. Give one number{remedy}.")
+    if (is_gap := np.isnan(values) & block.stages.reshape(-1, width).any(axis=0)).any():
+        place = place_of(is_gap.reshape(block.full_shape[1:] or 1), block.axes or [components])
+        raise ModelError(f"{name} is NaN{place}. Give a number there, as with .fillna(0).")
+    values = np.nan_to_num(values)
     if (values < 0).any():
         raise ModelError(f"{name} is {values.min():g}. Give at least 0.")
     return np.broadcast_to(values, width).copy()
@@ -88,7 +96,7 @@ def as_agreement(
                 "add_variables, or call mark_strategic."
             )
     reviews = {
-        group: _as_reviews(stages, groups[group][0].block.tree.n_stages)
+        group: _as_reviews(stages, groups[group][0].block.tree)
         for group, stages in _by_group(review_stages, groups, "review_stages").items()
     }
     costs = {
@@ -107,10 +115,10 @@ def _by_group(rule: Any, groups: Collection[str], name: str) -> dict[str, Any]:
     return {group: value for group, value in rule.items() if value is not None}
 
 
-def _as_reviews(stages: Any, count: int) -> tuple[int, ...]:
-    if np.iterable(stages):
-        warn_if_mask_of_numbers(stages := list(stages), count, "stage")
-    return as_stages(stages, count, "review_stages")
+def _as_reviews(stages: Any, tree: Topology) -> tuple[int, ...]:
+    if np.iterable(stages := stage_list(tree, stages, "review_stages")):
+        warn_if_mask_of_numbers(stages := list(stages), tree.n_stages, "stage")
+    return as_stages(stages, tree.n_stages, "review_stages")
 
 
 def _as_cost(cost: object) -> float:
@@ -140,6 +148,7 @@ def _as_plans(groups: Mapping[str, Sequence[Range]], plan: Plan) -> dict[str, Fl
             )
         if given is None:
             continue
+        given = as_labelled(given)
         members = [variables[key]] if key in variables else groups[key]
         # A group may have the name of one of its variables.
         if key in groups and key in variables and np.shape(given)[1:] == (_width(groups[key]),):
@@ -159,8 +168,13 @@ def _split(members: Sequence[Range], given: Any, name: str) -> dict[str, Floats]
     """From one table for several variables. Those with nothing planned are left out."""
     names = [component for each in members for component in each.block.component_names]
     stages = members[0].block.tree.n_stages
+    along = [
+        axis for each in members for axis in each.block.axes or filter(None, [components_of(each.block)])
+    ]
+    given = with_dates_of(as_labelled(given), along)
     if len(members) == 1 and (axes := members[0].block.axes) and follows_axes(given, names, axes):
-        cube = on_axes(given, Axis("stage", stages), axes, name, finite=False, gaps=True)[0]
+        given = given if indexes_of(given) else _with_gaps(given, name)
+        cube = cube_of(given, Axis("stage", stages), axes, name, finite=False, gaps=True)[0]
         given = np.broadcast_to(flattened(cube, axes), (stages, len(names)))
     if indexes := indexes_of(given):
         columns = named_columns(names, indexes[1].labels) if len(indexes) == 2 and len(names) > 1 else None
@@ -187,15 +201,16 @@ def _split(members: Sequence[Range], given: Any, name: str) -> dict[str, Floats]
 
 def _with_gaps(given: Any, name: str) -> Floats:
     try:
-        values = np.ma.filled(np.ma.asarray(given).astype(np.float64), np.nan)
-        if np.asarray(given).dtype.kind not in "biufO":
+        array = np.ma.asarray(given)
+        if array.dtype.kind not in "biufO":
             raise TypeError
+        values = np.where(np.ma.getmaskarray(array), np.nan, array.data)
+        return as_floats(values[None], name, ModelError, finite=False, gaps=True).reshape(values.shape)
     except (TypeError, ValueError):
         raise ArgumentTypeError(
             f"{name} must be a rectangular array of numbers by stage, not {given!r:.60}. From a policy, give "
             "policy.plan()."
         ) from None
-    return np.asarray(values)
 
 
 def _checked(allowed: Range, entries: Floats, name: str) -> Floats:

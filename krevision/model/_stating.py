@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,17 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Flags, Floats, as_instance, as_level
 from krevision._support.cubes import flat_labels, sizes_of
-from krevision._support.labels import Axis
+from krevision._support.labels import Axis, as_labelled
 from krevision.errors import ModelError, OptionError
 from krevision.model import _declarations, _repeats
 from krevision.model._affine import Affine
+from krevision.model._cubes import with_dates_of
+from krevision.model._data import components_of
 from krevision.model._draft import Draft
 from krevision.model._rules import as_leeway, as_notice
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
-from krevision.program._milp import Rows, require_room
+from krevision.program._milp import MAX_ENTRIES, Rows, require_room
 from krevision.program._objective import Objective
 
 
@@ -34,11 +36,15 @@ def new_block(
 ) -> Block:
     if not as_instance(name, "name", str) or name in draft.blocks:
         raise ModelError(f"the variable name {name!r} is {'taken' if name else 'empty'}. Choose another.")
-    tree, named = draft.tree, () if axes is None else _declarations.named_axes(name, axes)
+    tree = draft.tree
+    named = () if axes is None else _declarations.named_axes(name, axes, len(tree))
     if named and not (size is None and labels is None):
         raise ModelError(f"{name!r} has axes= as well as size= or labels=. Give axes alone.")
-    size, components = _declarations.components(name, size, labels)
-    require_room(len(tree) * (size or 1) * math.prod(sizes_of(named)), f"the variable {name!r}")
+    size, components = _declarations.components(name, size, labels, len(tree))
+    entries = len(tree) * (size or 1) * math.prod(sizes_of(named))
+    require_room(entries, f"the variable {name!r}")
+    if stages is None and nodes is None:
+        require_room(draft.n_columns + entries, f"the model with {name!r}")
     components = flat_labels(named) if named else components
     axis = (
         None
@@ -47,7 +53,19 @@ def new_block(
     )
     by_stage = _declarations.stage_mask(tree, stages, axis, named)
     by_node = None if nodes is None else _declarations.node_mask(tree, nodes, axis, named)
-    return Block(name, tree, draft.n_columns, by_stage, by_node, components, named)
+    block = Block(name, tree, draft.n_columns, by_stage, by_node, components, named)
+    if draft.n_columns + entries > MAX_ENTRIES:
+        require_room(draft.n_columns + int(block.exists.sum()), f"the model with {name!r}")
+    return block
+
+
+def with_own_dates(draft: Draft, policy: Any) -> Any:
+    """A table of decisions, or one for each group, with the types of dates that the variables have."""
+    if isinstance(policy, Mapping):
+        return {group: with_own_dates(draft, each) for group, each in policy.items()}
+    blocks = [draft.blocks[name] for name in draft.groups]
+    axes = [axis for block in blocks for axis in block.axes or filter(None, [components_of(block)])]
+    return with_dates_of(as_labelled(policy), [*axes, draft.tree.axis])
 
 
 def set_rules(

@@ -12,6 +12,7 @@ from krevision._support.arguments import Floats, as_count, as_floats
 from krevision._support.labels import Axis, aligned, axis_of, indexes_of
 from krevision.errors import ModelError
 from krevision.model import Model
+from krevision.model._cubes import require_fits
 from krevision.model._data import matched_data
 from krevision.model._expression import totals
 from krevision.program._milp import require_room
@@ -156,6 +157,7 @@ def _in_order_of_names(time: Any) -> Any:
 def _as_times(model: Model, processing_time: ArrayLike) -> Floats:
     """By node, tool, operation and product; 0 where the tool is not eligible."""
     tree = topology_of(model.tree)
+    require_fits(processing_time, tree.axis, "the routes of this factory")
     ordered = aligned(processing_time, [tree.axis, None, None, None], "processing_time")
     time = as_floats(ordered, "processing_time", ModelError, finite=False)
     if time.ndim < 3 or time.shape[:-3] not in ((), (len(tree),)) or not time.size:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from krevision.flights import Flights
 from krevision.model import Model
 from krevision.policy._policy import plans_of
 from krevision.policy._published import publishers
+from krevision.program._milp import require_room
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree, _shapes
 from krevision.tree._topology import Topology
@@ -147,7 +149,7 @@ def ground_holding(
     schedule = _schedule(as_instance(flights, "flights", Flights), first, stages, pooled)
     rates = dict(rates)
     hourly = _hourly_rates(pattern, rates)
-    tree, phase = _weather_tree(pattern, stages)
+    tree, phase = _weather_tree(pattern, stages, len(schedule.pool_duration))
     if air_capacity is None:
         spread = (
             rates["V"] - rates["I"] if {"V", "I"} <= set(rates) else max(rates.values()) - min(rates.values())
@@ -187,6 +189,7 @@ def synthetic_flights(count: int = 500, seed: int = 0) -> Flights:
     """A synthetic day of arrivals with a morning and an evening peak. It describes no real airport."""
     random = np.random.default_rng(as_count(seed, "seed"))
     count = as_count(count, "count", least=1)
+    require_room(count, "this schedule")
     peak = random.choice(3, count, p=[0.3, 0.3, 0.4])
     hour = np.where(peak < 2, random.normal(np.where(peak == 0, 10, 19.5), 1.6), random.uniform(6, 24, count))
     arrival = np.sort((60 * hour).astype(np.int64) % _DAY_MINUTES)
@@ -224,15 +227,26 @@ def _hourly_rates(pattern: str, rates: Mapping[str, float]) -> Floats:
     return np.array([known[letter] for letter in pattern], dtype=np.float64)
 
 
-def _weather_tree(pattern: str, stages: int) -> tuple[ScenarioTree, Ints]:
+def _weather_size(pattern: str, stages: int) -> int:
+    """After m chances to move on, there is a node for each way to take fewer than the pattern has letters."""
+    return sum(
+        math.comb((stage + 1) // 2, moves)
+        for stage in range(stages)
+        for moves in range(min(len(pattern), stages))
+    )
+
+
+def _weather_tree(pattern: str, stages: int, pools: int) -> tuple[ScenarioTree, Ints]:
     """Below every even stage the weather stays or moves on. Returns each node's place in the pattern too."""
+    nodes = _weather_size(pattern, stages)
+    _shapes.require_size(nodes, f"the weather tree for {pattern!r} over {stages} stages")
+    require_room(nodes * pools, "the variable 'held'")
     phases, counts = [np.zeros(1, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
     for stage in range(stages - 1):
         counts.append(1 + ((stage % 2 == 0) & (phases[-1] < len(pattern) - 1)))
         moves_on = np.ones(counts[-1].sum(), dtype=np.int64)
         moves_on[np.cumsum(counts[-1]) - counts[-1]] = 0
         phases.append(np.repeat(phases[-1], counts[-1]) + moves_on)
-        _shapes.require_size(sum(map(len, phases)), f"the weather tree for {pattern!r} over {stages} stages")
     phase = np.concatenate(phases)
     shape = Topology(_shapes.from_child_counts(np.concatenate(counts)))
     chance = shape.conditional_given(1.0 * (shape.height == 0))

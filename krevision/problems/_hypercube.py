@@ -11,6 +11,7 @@ from krevision import _core
 from krevision._support.arguments import Flags, Floats, as_count
 from krevision._support.caching import cached_property
 from krevision.model import Model
+from krevision.model._cubes import require_fits
 from krevision.model._model import draft_of
 from krevision.policy._decisions import as_decisions
 from krevision.problems._ties import revision_charge
@@ -25,6 +26,7 @@ def hypercube(tree: ScenarioTree, rewards: ArrayLike, weighted: bool = True) -> 
     `rewards` has shape (nodes,) or (nodes, d). With `weighted`, each counts with its node's probability.
     """
     shape = topology_of(tree)
+    require_fits(rewards, shape.axis, "rewards")
     values = as_decisions(shape, rewards, "rewards")
     model = Model(tree)
     x = model.add_variables(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from krevision._support.arguments import Floats, as_floats
-from krevision._support.labels import indexes_of
+from krevision._support.labels import as_labelled, indexes_of, is_named
 from krevision.errors import TreeError
 from krevision.tree import _labelled
 from krevision.tree._topology import PROBABILITY_TOLERANCE
@@ -16,6 +16,11 @@ from krevision.tree._topology import PROBABILITY_TOLERANCE
 
 def branch_probabilities(probabilities: Any, factors: Sequence[int]) -> Floats:
     """By node of the regular tree, from one list for all stages that branch, or a list or None for each."""
+    probabilities = as_labelled(probabilities)
+    if (indexes := indexes_of(probabilities)) and is_named(indexes[-1], "stage") and len(indexes) == 2:
+        probabilities = probabilities.T
+    if indexes and any(is_named(index, "stage") for index in indexes):
+        probabilities = _labelled.by_stage(probabilities, "probabilities")
     given = (
         list(np.asarray(probabilities) if indexes_of(probabilities) else probabilities)
         if np.iterable(probabilities)
@@ -45,7 +50,7 @@ def branch_probabilities(probabilities: Any, factors: Sequence[int]) -> Floats:
 def changes_by_stage(transition: Any) -> bool:
     if hasattr(transition, "ndim"):
         return bool(transition.ndim == 3)
-    first = transition[0] if isinstance(transition, list | tuple) and transition else None
+    first = as_labelled(transition[0]) if isinstance(transition, list | tuple) and transition else None
     rows = first if isinstance(first, list | tuple) and first else ()
     return getattr(first, "ndim", 0) == 2 or any(map(np.iterable, rows))
 
@@ -80,7 +85,7 @@ def matrices_by_stage(
     matrices: list[Floats] = []
     first: Sequence[Hashable] = ()
     columns = None
-    for step, given in enumerate(transition):
+    for step, given in enumerate(map(as_labelled, transition)):
         name = f"transition[{step}]"
         # Without states, the first table's labels put the others in order.
         matrix, headings = one_matrix(given, states or first or None, name, square=states is not None)

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from krevision._support.labels import Axis, Index, aligned, first_indexes, indexes_of, shared_axis
+from krevision._support.date_labels import respelled
+from krevision._support.labels import (
+    Axis,
+    Index,
+    aligned,
+    first_indexes,
+    indexes_of,
+    is_named,
+    shared_axis,
+    shown_labels,
+)
+from krevision._support.warning import warn
 from krevision.errors import TreeError
 
 _NO_STAGE = re.compile(r"prob(s|abilit.*)?|weights?|scenario(_?(id|name))?", re.IGNORECASE)
@@ -33,15 +44,26 @@ def node_columns(parents: Any, probabilities: Any, labels: Any) -> tuple[Any, An
     )
 
 
-def by_stage(factors: Any) -> Any:
-    """A rising index is the order of time, whatever it holds."""
-    indexes = first_indexes(factors)
+def refuse_if_by_stage(stages: int, **columns: Any) -> None:
+    """A column by node may have the nodes' stages for its index, but no more stages than the tree has."""
+    for name, column in columns.items():
+        for index in first_indexes(column):
+            if is_named(index, "stage") and (count := len(set(index.labels))) > stages:
+                raise TreeError(
+                    f"{name} is indexed by {count} stages, but the tree has {stages}. Give one entry for "
+                    "each node, and name the index 'node'."
+                )
+
+
+def by_stage(data: Any, name: str) -> Any:
+    """With its rows in the order of time. A rising index is in that order, whatever it holds."""
+    indexes = indexes_of(data)
     if not indexes:
-        return factors
+        return data
     index = indexes[0].labels
     if len(set(map(type, index))) == 1 and index == sorted(index):  # type: ignore[type-var]
-        return np.asarray(factors)
-    return aligned(factors, [Axis("stage", len(index))], "factors", TreeError)
+        return np.asarray(data)
+    return aligned(data, [Axis("stage", len(index)), None][: len(indexes)], name, TreeError)
 
 
 def path_rows(paths: Any, probabilities: Any) -> tuple[Any, Any]:
@@ -50,7 +72,8 @@ def path_rows(paths: Any, probabilities: Any) -> tuple[Any, Any]:
     if isinstance(paths, Mapping):
         indexes, paths = [Index(list(paths))], list(paths.values())
     elif indexes:
-        paths = np.asarray(paths.astype(object))
+        # Each column of a DataFrame keeps its own type.
+        paths = np.asarray(paths.astype(object) if hasattr(paths, "iloc") else paths)
         if len(indexes) == 2 and (indexes[0].name == "stage" or indexes[1].name == "scenario"):
             indexes, paths = indexes[::-1], paths.T
         for heading in indexes[1].labels if len(indexes) == 2 else ():
@@ -74,4 +97,11 @@ def transitions(transition: Any, states: Sequence[Hashable] | None) -> tuple[Any
     if not indexes or len(indexes) != 2:
         return transition, ()
     axis = shared_axis("state", len(indexes[0].labels if states is None else states), indexes, states)
+    columns = respelled(indexes[1].labels, axis.names)
+    if indexes[0].is_default and columns != axis.names and set(columns) == set(axis.names) and states:
+        warn(
+            f"the rows of transition have no labels, so they are read in the order of states, "
+            f"{shown_labels(states)}, although its columns are {shown_labels(columns)}. Give states in the "
+            "order of the columns, or label the rows."
+        )
     return aligned(transition, [axis, axis], "transition", TreeError), axis.names

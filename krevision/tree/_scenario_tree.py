@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence, Sized
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krevision._support.arguments import Floats, Ints, as_count, as_floats, as_instance
+from krevision._support.arguments import Floats, Ints, as_count, as_floats, as_instance, length_of
 from krevision._support.cards import card, listed
-from krevision._support.labels import aligned
+from krevision._support.date_labels import plain_label, respelled
+from krevision._support.labels import aligned, as_labelled
 from krevision._support.text_tables import percent
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree import _branches, _labelled, _shapes
@@ -31,11 +32,14 @@ class ScenarioTree:
         probabilities: ArrayLike | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
-        parents, probabilities, labels = _labelled.node_columns(parents, probabilities, labels)
+        given = parents, probabilities, labels
+        _shapes.require_size(max(map(length_of, given)), "this tree")
+        parents, probabilities, labels = _labelled.node_columns(*map(as_labelled, given))
         numbers = _as_parents(parents)
         names = None if labels is None else _as_labels(labels, len(numbers))
         chance = None if probabilities is None else _as_probabilities(probabilities, len(numbers), "node")
         self._topology = Topology(numbers, chance, names)
+        _labelled.refuse_if_by_stage(self._topology.n_stages, probabilities=given[1], labels=given[2])
 
     @classmethod
     def binary(cls, stages: int) -> ScenarioTree:
@@ -52,9 +56,8 @@ class ScenarioTree:
         """
         if not isinstance(factors, Iterable):
             raise ArgumentTypeError(f"factors must be a list with one number per stage, not {factors!r}.")
-        counts = [
-            as_count(factor, f"factors[{t}]", least=1) for t, factor in enumerate(_labelled.by_stage(factors))
-        ]
+        _shapes.require_size(length_of(factors), "a tree with this many stages")
+        counts = _shapes.checked_factors(_labelled.by_stage(as_labelled(factors), "factors"))
         parents = _shapes.branching(counts)
         return cls(
             parents, None if probabilities is None else _branches.branch_probabilities(probabilities, counts)
@@ -78,7 +81,7 @@ class ScenarioTree:
 
         `probabilities` are those of whole scenarios, equal by default. A table has a row for each path.
         """
-        paths, probabilities = _labelled.path_rows(paths, probabilities)
+        paths, probabilities = _labelled.path_rows(as_labelled(paths), probabilities)
         parents, states, ends = _shapes.scenarios(paths)
         shape = Topology(_as_parents(parents), labels=_as_labels(states, len(states)))
         early = np.flatnonzero(shape.height[ends] > 0)
@@ -109,17 +112,21 @@ class ScenarioTree:
         A chain that changes has a list of matrices, one for each step. Without `states`, their sizes may
         differ.
         """
+        transition = as_labelled(transition)
         if states is not None:
+            _shapes.require_size(length_of(states), "a chain with this many states")
             states = _as_hashables(states)
         stages = as_count(stages, "stages", least=1)
         _shapes.require_size(stages, "this Markov tree")
+        matrices: list[Floats] | Floats
         if _branches.changes_by_stage(transition):
             matrices, headings = _branches.matrices_by_stage(transition, stages, states)
             matrix = matrices[0]
         else:
             matrix, headings = _branches.one_matrix(transition, states, "transition", square=True)
-            matrices = [matrix] * (stages - 1)
+            matrices = np.broadcast_to(matrix, (stages - 1, *matrix.shape))
         names = tuple(range(len(matrix))) if states is None else _as_labels(states, len(matrix))
+        [initial] = respelled([initial], names)
         if isinstance(initial, str) and initial not in names and initial in headings:
             initial = names[headings.index(initial)]
         if initial not in names and initial not in range(len(matrix)):
@@ -222,8 +229,6 @@ def topology_of(tree: ScenarioTree) -> Topology:
 
 
 def _as_parents(parents: ArrayLike) -> Ints:
-    if isinstance(parents, Sized) and getattr(parents, "ndim", None) != 0:
-        _shapes.require_size(len(parents), "this tree")
     values = as_floats(parents, "parents", TreeError)
     if values.ndim != 1 or not values.size:
         raise TreeError(f"parents has shape {values.shape}. Give a flat list with one entry per node.")
@@ -249,7 +254,7 @@ def _as_probabilities(probabilities: ArrayLike, count: int, per: str) -> Floats:
 
 def _as_hashables(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
     try:
-        listed = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+        listed = tuple(map(plain_label, labels))
         hash(listed)
     except TypeError:
         raise ArgumentTypeError("labels must be a list of hashable values, such as strings.") from None

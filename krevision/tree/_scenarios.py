@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from krevision._support.arguments import Ints
+from krevision._support.date_labels import plain_label, respelled
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree._topology import Topology
 
@@ -21,7 +22,7 @@ def nodes_of(tree: Topology, scenario: Any) -> Ints:
         return tree.path(tree.node(scenario))
     if isinstance(scenario, tuple) and scenario in (tree.labels or ()):
         return tree.path(tree.node(scenario))
-    steps = [step.item() if isinstance(step, np.generic) else step for step in scenario]
+    steps = list(map(plain_label, scenario))
     if not steps or isinstance(scenario, Mapping | Set):
         raise ArgumentTypeError(
             f"scenario is {scenario!r:.60}. Give its last node, or a list of its labels from the root on."
@@ -33,7 +34,8 @@ def nodes_of(tree: Topology, scenario: Any) -> Ints:
     path: list[int] = []
     for stage, step in enumerate(steps):
         choices = tree.children(path[-1]).tolist() if path else [tree.root]
-        matches = [node for node in choices if names[node] == step]
+        [own] = respelled([step], [names[node] for node in choices])
+        matches = [node for node in choices if names[node] == own]
         if len(matches) > 1:
             raise TreeError(
                 f"{step!r} at stage {stage} of the scenario fits the nodes {matches[:12]} alike. Give the "

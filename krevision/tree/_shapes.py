@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from krevision._support.arguments import Floats, Ints
+from krevision._support.arguments import Floats, Ints, as_count, length_of
 from krevision.errors import ArgumentTypeError, TooLargeError, TreeError
 
 MAX_NODES = 20_000_000
@@ -25,13 +25,21 @@ def from_child_counts(counts: Ints) -> Ints:
     return np.concatenate([[-1], np.repeat(np.arange(len(counts)), counts)])
 
 
+def checked_factors(factors: Iterable[object]) -> list[int]:
+    """Read no further than the limit, since an iterator may never end."""
+    counts, width, total = [], 1, 1
+    for stage, factor in enumerate(factors):
+        counts.append(as_count(factor, f"factors[{stage}]", least=1))
+        width *= counts[-1]
+        total += width
+        if total > MAX_NODES:
+            require_size(total, f"a tree that branches this way over {stage + 2} stages")
+    return counts
+
+
 def branching(factors: Sequence[int]) -> Ints:
-    widths, total = [1], 1
-    for factor in factors:
-        widths.append(widths[-1] * factor)
-        total += widths[-1]
-        require_size(total, f"a tree that branches this way over {len(factors) + 1} stages")
-    return from_child_counts(np.repeat(np.array(factors, dtype=np.int64), widths[:-1]))
+    counts = np.array(factors, dtype=np.int64)
+    return from_child_counts(np.repeat(counts, np.cumprod(counts) // counts))
 
 
 def _growth(stages: int, nodes: int) -> float:
@@ -91,7 +99,7 @@ def sparse(stages: int, nodes: int, seed: int) -> Ints:
 def scenarios(paths: Iterable[Sequence[Hashable]]) -> tuple[Ints, list[Hashable], Ints]:
     """Merge common prefixes. Returns the parents, each node's state and each path's last node."""
     try:
-        listed = [list(path) for path in paths]
+        listed = list(map(_listed_path, paths))
         states = {state for path in listed for state in path}
     except TypeError:
         raise ArgumentTypeError("paths must be sequences of hashable states, such as strings.") from None
@@ -114,9 +122,14 @@ def scenarios(paths: Iterable[Sequence[Hashable]]) -> tuple[Ints, list[Hashable]
     return np.array([parent for parent, _ in number]), [state for _, state in number], np.array(ends)
 
 
-def markov_chain(transitions: Sequence[Floats], initial: int) -> tuple[Ints, Floats, list[Ints]]:
+def _listed_path(path: Sequence[Hashable]) -> list[Hashable]:
+    require_size(length_of(path), "one of these paths")
+    return list(path)
+
+
+def markov_chain(transitions: Sequence[Floats] | Floats, initial: int) -> tuple[Ints, Floats, list[Ints]]:
     """The parents, conditional probabilities and each stage's states. Impossible moves are left out."""
-    occupied, total = np.eye(1, len(transitions[0]), initial)[0] if transitions else np.ones(1), 1
+    occupied, total = np.eye(1, len(transitions[0]), initial)[0] if len(transitions) else np.ones(1), 1
     for transition in transitions:
         occupied = occupied @ (transition > 0)
         total += int(occupied.sum())

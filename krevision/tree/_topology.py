@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from krevision import _core
-from krevision._support.arguments import Flags, Floats, Ints, frozen
+from krevision._support.arguments import Flags, Floats, Ints, cut_short, frozen
 from krevision._support.caching import cached_property
-from krevision._support.labels import Axis, aligned, indexes_of
+from krevision._support.date_labels import respelled
+from krevision._support.labels import Axis, aligned
+from krevision._support.masks import mask_or_list
 from krevision._support.text_tables import counted
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree._integer_names import IntegerNames, NodeNumber, warn_if_mask_of_numbers
@@ -80,13 +82,16 @@ class Topology:
 
     def index(self, label: Hashable) -> int:
         try:
-            found = self.nodes_by_label.get(label, [])
+            found = self.nodes_by_label.get(label) or self._nodes_at_date(label)
         except TypeError:
             raise ArgumentTypeError(f"a label is one hashable value, not {label!r:.60}.") from None
         if len(found) != 1:
             count = f"{len(found)} nodes have" if found else "no node has"
             raise TreeError(f"{count} the label {label!r}. Give a node number, from 0 to {len(self) - 1}.")
         return found[0]
+
+    def _nodes_at_date(self, label: Hashable) -> list[int]:
+        return self.nodes_by_label.get(respelled([label], list(self.nodes_by_label))[0], [])
 
     def children(self, node: int) -> Ints:
         by_parent, sorted_parents = self._child_index
@@ -149,10 +154,9 @@ class Topology:
 
     def select(self, nodes: Any) -> Flags:
         """A mask from a mask, one node or several, as a user gives them."""
-        if indexes_of(nodes):
-            values = np.asarray(nodes)
-            is_mask = values.size and isinstance(values.flat[0], bool | np.bool_)
-            nodes = aligned(nodes, [self.axis], "the mask", TreeError) if is_mask else values.tolist()
+        if not isinstance(nodes, np.ndarray):
+            nodes = mask_or_list(nodes, [self.axis], "the choice of nodes")
+            nodes = cut_short(aligned(nodes, [self.axis], "the mask", TreeError), len(self))
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             nodes = [nodes]
         listed = nodes if isinstance(nodes, np.ndarray) else list(nodes)
@@ -169,7 +173,7 @@ class Topology:
             if self._integer_names.clash and not self._is_own_array(mask):
                 self._integer_names.check(listed.ravel().tolist())
         else:
-            mask[[self._number(node) for node in listed]] = True
+            mask[list(map(self._number, respelled(list(listed), self.labels or ())))] = True
             if self._integer_names.clash:
                 self._integer_names.check([node for node in listed if type(node) is int])
         return mask

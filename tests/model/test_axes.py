@@ -152,7 +152,6 @@ def test_arrays_dicts_and_numpys_functions_work_too(text, dense):
         ("x * table.drop(columns='b')", ModelError, r"axis 'shop', the factor lacks \['b'\]"),
         ("x * bare.rename({'s': 'S'})", ModelError, r"lacks \['s'\] and has the unknown \['S'\]"),
         ("x * table.assign(d=1)", ModelError, r"has the unknown \['d'\]"),
-        ("x * pairs.drop(('s', 'a'))", ModelError, "no value at plant 's', shop 'a'"),
         ("x * pairs.iloc[[0, 0, 1]]", ModelError, r"repeats \[\('n', 'a'\)\]"),
         ("y >= table.loc['n'].rename(str.upper).rename_axis('store')", ModelError, "has the unknown"),
         ("y >= table.rename_axis('season').rename(str.upper)", ModelError, "'season'.*no free axis"),

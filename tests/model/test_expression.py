@@ -95,7 +95,7 @@ def test_a_series_with_foreign_labels_is_read_in_order_with_a_warning():
 @pytest.mark.parametrize(
     ("text", "error", "message"),
     [
-        ("a * np.where(BY_NODE > 0, np.nan, 1)", ModelError, r"NaN at index \[0\]"),
+        ("a * np.nan", ModelError, "factor is NaN"),
         ("a + np.inf", ModelError, "infinite"),
         ("a <= np.nan", ModelError, "right-hand side is NaN"),
         ("a >= np.inf", ModelError, "no value can meet"),

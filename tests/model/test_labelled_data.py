@@ -116,7 +116,11 @@ def test_years_match_whether_they_are_numbers_or_text():
         ("x * by_mode.rename(str.upper)", ModelError, "has the unknown"),
         ("x * both[['air']]", ModelError, r"lacks \['sea', 'rail'\]"),
         ("a <= by_node.rename({'n3': 'n33'})", ModelError, r"nodes by label, but it lacks \['n3'\]"),
-        ("x * both.mask(both == both.at['n2', 'air'])", ModelError, r"NaN at \['n2', 'air'\]"),
+        (
+            "m.minimize(x * both.mask(both == both.at['n2', 'air']))",
+            ModelError,
+            "factor is NaN at node 'n2', component 'air'",
+        ),
     ],
 )
 def test_labels_that_do_not_fit_are_refused(text, error, message):
@@ -189,11 +193,11 @@ def test_data_that_was_right_by_position_keeps_its_meaning():
         assert stated(text, lambda _: TABLE.add_prefix("cost of ")) == right
 
 
-def test_a_mask_of_zeros_and_ones_gets_a_warning():
+def test_an_array_of_zeros_and_ones_gets_a_warning():
     with pytest.warns(DataWarning, match="read as node numbers"):
-        stated("m.add_constraints(a <= 1, nodes=(by_node > 12).astype(int))", mixed)
+        stated("m.add_constraints(a <= 1, nodes=(by_node > 12).astype(int))", np.asarray)
     with pytest.warns(DataWarning, match="read as stage numbers"):
-        stated("m.add_variables('y', stages=by_stage['sea'].astype(int))", mixed)
+        stated("m.add_variables('y', stages=by_stage[:, 0].astype(int))", np.asarray)
 
 
 @pytest.mark.parametrize(
