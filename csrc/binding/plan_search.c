@@ -19,11 +19,11 @@ static void read_slots(kr_call *call, kr_source *source, PyObject *arrays[3])
     const double *lower = source->slot_lower = kr_input_numbers(call, arrays[1], "slot lower", count, true);
     const double *upper = source->slot_upper = kr_input_numbers(call, arrays[2], "slot upper", count, true);
     for (int32_t t = 0; !call->failed && t < tree->n_stages; t++) {
-        double options = 1;
+        double actions = 1;
         for (int32_t s = source->slots.of_stage[t]; s < source->slots.of_stage[t + 1]; s++) {
-            options *= upper[s] - lower[s] + 1;
-            kr_require(call, lower[s] <= upper[s] && options <= KR_MOST_OPTIONS,
-                       "a stage has too many options, or none");
+            actions *= upper[s] - lower[s] + 1;
+            kr_require(call, lower[s] <= upper[s] && actions <= KR_MOST_ACTIONS,
+                       "a stage has too many actions, or none");
         }
     }
 }
@@ -53,11 +53,11 @@ static PyObject *search_new(PyTypeObject *type, PyObject *arguments, PyObject *P
 {
     PyObject *tree = NULL, *slots[3] = {0}, *first = NULL, *columns[4] = {0}, *rows = NULL, *folded = NULL,
              *terms = Py_None;
-    int least_values = 0;
+    int uses_monotonicity = 0;
     double most_bytes = 0;
     if (!PyArg_ParseTuple(arguments, "O!(OOO)O(OOOO)OOpd|O", &kr_tree_type, &tree, &slots[0], &slots[1],
                           &slots[2], &first, &columns[0], &columns[1], &columns[2], &columns[3], &rows,
-                          &folded, &least_values, &most_bytes, &terms))
+                          &folded, &uses_monotonicity, &most_bytes, &terms))
         return NULL;
     search_object *self = (search_object *)type->tp_alloc(type, 0);
     if (!self)
@@ -77,7 +77,7 @@ static PyObject *search_new(PyTypeObject *type, PyObject *arguments, PyObject *P
     source->folded = kr_input_numbers(call, folded, "folded", program.rows.count, true);
     source->terms = kr_input_terms(call, terms, source->tree,
                                    call->failed ? 0 : source->slots.of_stage[source->tree->n_stages]);
-    source->least_values = least_values;
+    source->uses_monotonicity = uses_monotonicity;
     check_order(call, source, program.n_columns);
     if (kr_require(call, most_bytes >= 0 && most_bytes <= 1e12, "most_bytes is out of range"))
         self->model.work.most_bytes = (size_t)most_bytes;
@@ -100,14 +100,31 @@ static kr_error as_error(kr_halt halt)
     return halt == KR_INTERRUPTED ? KR_STOPPED : halt == KR_OUT_OF_MEMORY ? KR_NO_MEMORY : KR_OK;
 }
 
+/* The keys of obstacles.py. The other halts raise an exception. */
+static const char *const HALTS[] = {
+    [KR_FINISHED] = "finished",
+    [KR_OUT_OF_TIME] = "out of time",
+    [KR_OUT_OF_WORK] = "out of work",
+    [KR_SUBTREE_TOO_SLOW] = "subtree too slow",
+    [KR_OVER_MEMORY_CAP] = "over memory cap",
+    [KR_ROW_JOINS_BRANCHES] = "row joins branches",
+    [KR_ROW_TANGLES_STOCK] = "row tangles stock",
+    [KR_TOO_MANY_LINKING] = "too many linking",
+    [KR_SECOND_STOCK] = "second stock",
+    [KR_NOT_MONOTONE] = "not monotone",
+    [KR_BLOCK_TOO_LARGE] = "block too large",
+    [KR_BLOCK_TOO_HARD] = "block too hard",
+    [KR_BLOCK_UNBOUNDED] = "block unbounded",
+};
+
 static PyObject *search_solve(PyObject *object, PyObject *arguments)
 {
     search_object *self = (search_object *)object;
     kr_model *model = &self->model;
-    int revisions = 0, is_rough = 0, wants_point = 0;
+    int revisions = 0, is_heuristic = 0, wants_point = 0;
     double value = NAN;
     kr_allowance allowance = {0};
-    if (!PyArg_ParseTuple(arguments, "ippdddO&", &revisions, &is_rough, &wants_point, &allowance.work,
+    if (!PyArg_ParseTuple(arguments, "ippdddO&", &revisions, &is_heuristic, &wants_point, &allowance.work,
                           &allowance.pace, &allowance.seconds, kr_as_stop, &allowance.stop))
         return NULL;
     kr_call call = {0};
@@ -118,11 +135,11 @@ static PyObject *search_solve(PyObject *object, PyObject *arguments)
     self->is_busy = true;
     double *x = kr_output(&call, NPY_DOUBLE,
                           wants_point ? model->source.first_column[model->source.tree->n] : 0, &point);
-    kr_question question = {revisions, is_rough, wants_point ? x : NULL};
+    kr_question question = {revisions, is_heuristic, wants_point ? x : NULL};
     model->prefixes = 0;
     KR_RUN(&call, as_error(kr_search_plans(model, question, allowance, &value)));
     self->is_busy = false;
-    return KR_RETURN(&call, "iidOLL", (int)model->work.halt, (int)model->work.culprit, value, point,
+    return KR_RETURN(&call, "sidOLL", HALTS[model->work.halt], (int)model->work.culprit, value, point,
                      (long long)model->prefixes, (long long)model->work.spent);
 }
 

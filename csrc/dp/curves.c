@@ -29,7 +29,7 @@ static bool is_constant(kr_curve f, double value)
 static void require_moderate(kr_work *work, double x, double slope, double intercept)
 {
     if (!(fabs(x) < 1e100 && fabs(slope) < 1e100 && (fabs(intercept) < 1e200 || intercept == INFINITY)))
-        kr_give_up(work, KR_PART_TOO_HARD, -1);
+        kr_give_up(work, KR_BLOCK_TOO_HARD, -1);
 }
 
 /* A curve being written from left to right, at the top of the scratch memory. */
@@ -48,7 +48,7 @@ static pen begin(kr_work *work, size_t room, double slope, double intercept)
 static inline void draw(pen *p, double x, double at, double slope, double intercept)
 {
     kr_knot knot = {x, at, intercept < INFINITY ? slope : 0, intercept}, *last = p->last;
-    if (x == -INFINITY || x - last->x <= kr_leeway(x)) {
+    if (x == -INFINITY || x - last->x <= kr_tolerance(x)) {
         *last =
             (kr_knot){last->x, x == -INFINITY ? INFINITY : kr_lesser(at, last->at), knot.slope, intercept};
         return;
@@ -112,7 +112,7 @@ static inline double next_x(const walk *w)
 
 static inline void step_to(walk *w, double x)
 {
-    double reach = x + kr_leeway(x);
+    double reach = x + kr_tolerance(x);
     bool on_f = w->f < w->last_f && w->f[1].x <= reach, on_g = w->g < w->last_g && w->g[1].x <= reach;
     w->f += on_f;
     w->g += on_g;
@@ -145,7 +145,7 @@ static inline const kr_knot *lower_line(const kr_knot *f, const kr_knot *g, doub
     if (steeper == 0 || f->intercept == INFINITY || g->intercept == INFINITY)
         return f->intercept <= g->intercept ? f : g;
     double x = (g->intercept - f->intercept) / steeper;
-    bool ahead = x - from > kr_leeway(x);
+    bool ahead = x - from > kr_tolerance(x);
     *crossing = ahead ? x : INFINITY;
     return (steeper > 0) == ahead ? f : g;
 }
@@ -160,7 +160,7 @@ kr_curve kr_lower_envelope(kr_work *work, kr_curve f, kr_curve g)
         double crossing = 0, end = next_x(&w);
         const kr_knot *line = lower_line(w.f, w.g, w.x, &crossing);
         draw(&p, w.x, kr_lesser(w.at_f, w.at_g), line->slope, line->intercept);
-        if (end - crossing > kr_leeway(crossing)) {
+        if (end - crossing > kr_tolerance(crossing)) {
             line = line == w.f ? w.g : w.f;
             draw(&p, crossing, on_line(line, crossing), line->slope, line->intercept);
         }
@@ -193,7 +193,7 @@ kr_curve kr_transformed(kr_work *work, kr_curve f, double gain, double shift, do
 static int32_t knot_before(kr_curve f, double x)
 {
     int32_t low = 0, high = f.n - 1;
-    for (x += isinf(x) ? 0 : kr_leeway(x); low < high;) {
+    for (x += isinf(x) ? 0 : kr_tolerance(x); low < high;) {
         int32_t middle = (low + high + 1) / 2;
         if (f.knots[middle].x <= x)
             low = middle;
@@ -206,7 +206,7 @@ static int32_t knot_before(kr_curve f, double x)
 double kr_value_at(kr_curve f, double x)
 {
     const kr_knot *knot = &f.knots[knot_before(f, x)];
-    return x - knot->x <= kr_leeway(x) ? knot->at : on_line(knot, x);
+    return x - knot->x <= kr_tolerance(x) ? knot->at : on_line(knot, x);
 }
 
 kr_curve kr_within(kr_work *work, kr_curve f, kr_range range)
@@ -227,7 +227,7 @@ kr_curve kr_within(kr_work *work, kr_curve f, kr_range range)
 }
 
 /* The knots at which f(u) + slope * u cannot be lowered by a small move, with that value. */
-static int32_t find_dips(kr_curve f, double slope, kr_knot *dips)
+static int32_t find_local_minima(kr_curve f, double slope, kr_knot *minima)
 {
     int32_t count = 0;
     for (const kr_knot *right = f.knots + 1; right < f.knots + f.n; right++) {
@@ -236,28 +236,28 @@ static int32_t find_dips(kr_curve f, double slope, kr_knot *dips)
         bool falls_left = add_slopes(left->slope, slope) > 0 && on_line(left, x) - at < rounding(left, x);
         bool falls_right = add_slopes(right->slope, slope) < 0 && on_line(right, x) - at < rounding(right, x);
         if (at < INFINITY && !falls_left && !falls_right)
-            dips[count++] = (kr_knot){.x = x, .at = at + slope * x};
+            minima[count++] = (kr_knot){.x = x, .at = at + slope * x};
     }
     return count;
 }
 
 /* The best steps along one line that end at a dip: a minimum over a sliding window. */
-static kr_curve steps_to_dips(kr_work *work, kr_curve f, kr_segment line)
+static kr_curve steps_to_minima(kr_work *work, kr_curve f, kr_segment line)
 {
-    kr_knot *dips = KR_SCRATCH(work, kr_knot, f.n);
-    int32_t count = find_dips(f, line.slope, dips), head = 0, tail = 0;
+    kr_knot *minima = KR_SCRATCH(work, kr_knot, f.n);
+    int32_t count = find_local_minima(f, line.slope, minima), head = 0, tail = 0;
     pen p = begin(work, 2 * (size_t)count + 1, 0, INFINITY);
     for (int32_t next = 0; next < count || (head < tail && line.from > -INFINITY);) {
-        double enters = next < count ? dips[next].x - line.to : INFINITY;
-        double leaves = head < tail ? dips[head].x - line.from : INFINITY, x = kr_lesser(enters, leaves);
+        double enters = next < count ? minima[next].x - line.to : INFINITY;
+        double leaves = head < tail ? minima[head].x - line.from : INFINITY, x = kr_lesser(enters, leaves);
         if (enters <= leaves) {
-            while (head < tail && dips[tail - 1].at >= dips[next].at)
+            while (head < tail && minima[tail - 1].at >= minima[next].at)
                 tail--;
-            dips[tail++] = dips[next++];
+            minima[tail++] = minima[next++];
         }
-        double at = dips[head].at + line.intercept - line.slope * x;
+        double at = minima[head].at + line.intercept - line.slope * x;
         head += enters > leaves;
-        draw(&p, x, at, -line.slope, head < tail ? dips[head].at + line.intercept : INFINITY);
+        draw(&p, x, at, -line.slope, head < tail ? minima[head].at + line.intercept : INFINITY);
     }
     return finish(work, p);
 }
@@ -271,7 +271,7 @@ static bool falls_for_ever(kr_curve f, kr_segment line)
 }
 
 /* The best step ends at a knot of the step's curve, or at one of f. */
-kr_curve kr_after_step(kr_work *work, kr_curve f, kr_curve step, int32_t culprit)
+kr_curve kr_convolve(kr_work *work, kr_curve f, kr_curve step, int32_t culprit)
 {
     kr_curve best = step.n == 1 ? kr_transformed(work, f, 1, 0, step.knots->intercept) : kr_nowhere;
     for (int32_t i = 0; i < step.n; i++) {
@@ -282,8 +282,8 @@ kr_curve kr_after_step(kr_work *work, kr_curve f, kr_curve step, int32_t culprit
         if (line.intercept == INFINITY)
             continue;
         if (falls_for_ever(f, line))
-            kr_give_up(work, KR_PART_UNBOUNDED, culprit);
-        best = kr_lower_envelope(work, best, steps_to_dips(work, f, line));
+            kr_give_up(work, KR_BLOCK_UNBOUNDED, culprit);
+        best = kr_lower_envelope(work, best, steps_to_minima(work, f, line));
     }
     return best;
 }

@@ -1,5 +1,6 @@
 /* Piecewise linear functions of a stock's level, with jumps and gaps. Results are in scratch memory, or are
- * the argument itself. Levels within kr_leeway of each other count as one, with the lower of their values. */
+ * the argument itself. Levels within kr_tolerance of each other count as one, with the lower of their values.
+ */
 #ifndef KR_CURVES_H
 #define KR_CURVES_H
 
@@ -39,8 +40,9 @@ kr_curve kr_lower_envelope(kr_work *work, kr_curve f, kr_curve g);
 kr_curve kr_transformed(kr_work *work, kr_curve f, double gain, double shift, double rise);
 /* Infinite outside the range. */
 kr_curve kr_within(kr_work *work, kr_curve f, kr_range range);
-/* x -> the least of step(z) + f(x + z). Gives up, blaming the column, if there is no least. */
-kr_curve kr_after_step(kr_work *work, kr_curve f, kr_curve step, int32_t culprit);
+/* The infimal convolution: x -> the least of step(z) + f(x + z). Gives up, blaming the column, if there is no
+ * least. */
+kr_curve kr_convolve(kr_work *work, kr_curve f, kr_curve step, int32_t culprit);
 
 double kr_value_at(kr_curve f, double x);
 /* The first lowest knot, or else the point 0. */

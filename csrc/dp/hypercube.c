@@ -1,3 +1,6 @@
+/* Backward induction for the hypercube, with a table over all plans at each node. A child adds the lesser of
+ * keeping the plan and revising it. It relies on binary decisions that no row ties together.
+ * docs/mathematics.md has the recursion. */
 #include <math.h>
 
 #include "dp/dp.h"

@@ -1,5 +1,6 @@
-/* The search over plans where there is a stock, so that costs are curves over its level. It follows
- * prefixes.c. A prefix of a plan is dropped when its bound beats the best plans so far at no level. */
+/* Branch and bound over plans, where there is a stock. It follows prefixes.c, but every cost is a piecewise
+ * linear function of the stock's level. A prefix of a plan is dropped when its bound beats the best plans so
+ * far at no level. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,8 +12,8 @@
 typedef struct {
     kr_unit *unit;
     int32_t state, parent;
-    bool chosen; /* whether its stage's entry is; then it has a passage */
-    kr_passage passage;
+    bool chosen; /* whether its stage's entry is; then it has a transition */
+    kr_transition transition;
     kr_range entering, leaving;
     kr_curve paid;     /* for its children that no longer depend on the plan */
     kr_curve revising; /* the cost if it revises instead */
@@ -24,10 +25,10 @@ typedef struct {
     kr_curve best;
     kr_knots *room;
     int32_t *trial, *plan; /* by stage, if the plan is wanted */
-    bool is_rough, keeps_given;
-} quest;
+    bool is_heuristic, keeps_given;
+} plan_search;
 
-/* What an option does to one keeper. */
+/* What an action does to one keeper. */
 typedef struct {
     kr_curve total;
     int32_t place;
@@ -37,7 +38,7 @@ typedef struct {
 typedef struct {
     kr_curve bound;
     double least;
-    int32_t option;
+    int32_t action;
     outcome *results;
 } candidate;
 
@@ -59,14 +60,14 @@ kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state
         return *(kr_curve *)known->pointer;
     kr_work *work = &model->work;
     kr_pile mark = work->scratch;
-    const kr_moves *moves = kr_moves_from(model, unit->kind, state);
+    const kr_moves *moves = kr_moves_from(model, unit->node_class, state);
     kr_curve best = kr_nowhere;
     for (int32_t i = 0; i < moves->n; i++) {
-        kr_passage passage = kr_passage_of(model, unit, moves, i);
-        if (passage.cost == INFINITY)
+        kr_transition transition = kr_transition_of(model, unit, moves, i);
+        if (transition.cost == INFINITY)
             continue;
-        kr_curve below = later(model, k, unit, passage.next);
-        kr_curve cost = kr_pass_back(work, &passage, below, kr_entering_range(model, unit));
+        kr_curve below = later(model, k, unit, transition.next);
+        kr_curve cost = kr_pass_back(work, &transition, below, kr_entering_range(model, unit));
         best = kr_keep_only(work, mark, kr_lower_envelope(work, best, cost));
     }
     best = remember(work, unit, state, tag, best);
@@ -82,7 +83,7 @@ kr_curve kr_revising_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t st
     return unit->charge > 0 ? kr_transformed(&model->work, fresh, 1, 0, unit->charge) : fresh;
 }
 
-static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, outcome *results)
+static kr_curve fold(plan_search *q, const keeper *nodes, int32_t n, int32_t action, outcome *results)
 {
     kr_work *work = &q->model->work;
     kr_spend(work, KR_WORK_PER_KEEPER * (int64_t)n);
@@ -91,15 +92,15 @@ static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, o
     for (int32_t i = n - 1; i > 0; i--) {
         const keeper *node = &nodes[i];
         outcome *own = &results[i], *above = &results[node->parent];
-        kr_passage passage = node->passage;
+        kr_transition transition = node->transition;
         kr_curve keeping = kr_nowhere;
         kr_pile mark = work->scratch;
-        if (node->chosen || kr_find_passage(q->model, node->unit, node->state, option, &passage)) {
+        if (node->chosen || kr_find_transition(q->model, node->unit, node->state, action, &transition)) {
             /* The root's own curve would be searched at every level, to be used at one. */
-            int32_t k = q->is_rough || node->unit->stage == 0 ? node->unit->unbound : q->revisions;
-            kr_curve below = node->chosen ? own->total : later(q->model, k, node->unit, passage.next);
+            int32_t k = q->is_heuristic || node->unit->stage == 0 ? node->unit->unbound : q->revisions;
+            kr_curve below = node->chosen ? own->total : later(q->model, k, node->unit, transition.next);
             own->open |= !node->chosen && node->unit->n_children > 0;
-            keeping = kr_pass_back(work, &passage, below, node->entering);
+            keeping = kr_pass_back(work, &transition, below, node->entering);
         }
         bool keeps = !kr_is_empty(kr_undercut(keeping, node->revising));
         own->open &= keeps;
@@ -112,7 +113,8 @@ static kr_curve fold(quest *q, const keeper *nodes, int32_t n, int32_t option, o
 }
 
 /* Append the keepers for the children of a node. Returns the new count. */
-static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, kr_unit *unit, int32_t state)
+static int32_t add_children(plan_search *q, keeper *nodes, int32_t n, int32_t parent, kr_unit *unit,
+                            int32_t state)
 {
     kr_range range = nodes[parent].leaving;
     for (int32_t i = 0; i < unit->n_children; i++) {
@@ -124,10 +126,10 @@ static int32_t add_children(quest *q, keeper *nodes, int32_t n, int32_t parent, 
     return n;
 }
 
-static void descend(quest *q, const keeper *nodes, int32_t n);
+static void descend(plan_search *q, const keeper *nodes, int32_t n);
 
 /* Go on to the next stage with the keepers that are still open, and only the levels that can still gain. */
-static void advance(quest *q, const keeper *nodes, int32_t n, int32_t option, outcome *results,
+static void advance(plan_search *q, const keeper *nodes, int32_t n, int32_t action, outcome *results,
                     kr_range gaining)
 {
     kr_work *work = &q->model->work;
@@ -151,17 +153,17 @@ static void advance(quest *q, const keeper *nodes, int32_t n, int32_t option, ou
         node->parent = above->place;
         node->chosen = true;
         if (!nodes[i].chosen)
-            kr_find_passage(q->model, node->unit, node->state, option, &node->passage);
+            kr_find_transition(q->model, node->unit, node->state, action, &node->transition);
         node->entering = parent->leaving;
-        node->leaving = kr_leaving_range(&node->passage, node->entering);
+        node->leaving = kr_leaving_range(&node->transition, node->entering);
         node->revising = kr_within(work, node->revising, node->entering);
         if (!nodes[i].chosen)
-            used = add_children(q, next, used, results[i].place, node->unit, node->passage.next);
+            used = add_children(q, next, used, results[i].place, node->unit, node->transition.next);
     }
     descend(q, next, used);
 }
 
-static void record(quest *q, kr_curve cost, int32_t stage)
+static void record(plan_search *q, kr_curve cost, int32_t stage)
 {
     kr_work *work = &q->model->work;
     kr_curve best = kr_copy_curve(work, &work->scratch, kr_lower_envelope(work, q->best, cost));
@@ -174,38 +176,38 @@ static void record(quest *q, kr_curve cost, int32_t stage)
 static int by_least(const void *first, const void *second)
 {
     const candidate *a = first, *b = second;
-    return a->least != b->least ? (a->least < b->least ? -1 : 1) : a->option - b->option;
+    return a->least != b->least ? (a->least < b->least ? -1 : 1) : a->action - b->action;
 }
 
-static void descend(quest *q, const keeper *nodes, int32_t n)
+static void descend(plan_search *q, const keeper *nodes, int32_t n)
 {
     kr_work *work = &q->model->work;
     const kr_unit *any = nodes[n - 1].unit;
     // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the last keeper is at the stage being chosen
-    int32_t count = 0, n_options = any->kind->n_options;
+    int32_t count = 0, n_actions = any->node_class->n_actions;
     q->model->prefixes++;
-    candidate *candidates = KR_SCRATCH(work, candidate, n_options);
-    for (int32_t option = 0; option < n_options; option++) {
-        if (q->keeps_given && !kr_is_as_given(q->model, any, option))
+    candidate *candidates = KR_SCRATCH(work, candidate, n_actions);
+    for (int32_t action = 0; action < n_actions; action++) {
+        if (q->keeps_given && !kr_is_as_given(q->model, any, action))
             continue;
         kr_pile mark = work->scratch;
         outcome *results = KR_SCRATCH(work, outcome, n);
-        kr_curve bound = fold(q, nodes, n, option, results);
+        kr_curve bound = fold(q, nodes, n, action, results);
         if (kr_is_empty(kr_undercut(bound, q->best)))
             work->scratch = mark;
         else
-            candidates[count++] = (candidate){bound, kr_lowest(bound).at, option, results};
+            candidates[count++] = (candidate){bound, kr_lowest(bound).at, action, results};
     }
     qsort(candidates, (size_t)count, sizeof(candidate), by_least);
     for (const candidate *c = candidates; c < candidates + count; c++) {
         kr_range gaining = kr_undercut(c->bound, q->best);
-        if (kr_is_empty(gaining) || (q->is_rough && q->best.n > 1))
+        if (kr_is_empty(gaining) || (q->is_heuristic && q->best.n > 1))
             continue;
         kr_pile mark = work->scratch;
         if (q->plan)
-            q->trial[any->stage] = c->option;
+            q->trial[any->stage] = c->action;
         if (c->results[0].open)
-            advance(q, nodes, n, c->option, c->results, gaining);
+            advance(q, nodes, n, c->action, c->results, gaining);
         else
             record(q, c->bound, any->stage);
         work->scratch = mark;
@@ -228,7 +230,7 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
         return *(kr_curve *)known->pointer;
     kr_work *work = &model->work;
     kr_pile mark = work->scratch;
-    quest q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false, false};
+    plan_search q = {model, k, kr_zero, &model->levels->best[unit->stage + 1], NULL, NULL, false, false};
     if (k == unit->unbound) {
         for (int32_t i = 0; i < unit->n_children; i++)
             q.best = kr_sum(work, q.best, kr_fresh_curve(model, k, unit->children[i], state));
@@ -248,55 +250,56 @@ static kr_curve later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 // NOLINTEND(misc-no-recursion)
 
 /* Take the best move of a node with one child, and go on to that child. Returns the node's own cost. */
-static double step_down(kr_model *model, int32_t k, kr_unit *unit, kr_step *s, int32_t *option)
+static double step_down(kr_model *model, int32_t k, kr_unit *unit, kr_step *s, int32_t *action)
 {
     kr_work *work = &model->work;
-    const kr_moves *moves = kr_moves_from(model, unit->kind, s->state);
+    const kr_moves *moves = kr_moves_from(model, unit->node_class, s->state);
     double best = INFINITY;
     for (int32_t i = 0; i < moves->n; i++) {
-        kr_passage passage = kr_passage_of(model, unit, moves, i);
-        kr_curve below = passage.cost < INFINITY ? later(model, k, unit, passage.next) : kr_nowhere;
+        kr_transition transition = kr_transition_of(model, unit, moves, i);
+        kr_curve below = transition.cost < INFINITY ? later(model, k, unit, transition.next) : kr_nowhere;
         kr_pile mark = work->scratch;
         double cost =
-            kr_value_at(kr_pass_back(work, &passage, below, (kr_range){s->level, s->level}), s->level);
+            kr_value_at(kr_pass_back(work, &transition, below, (kr_range){s->level, s->level}), s->level);
         work->scratch = mark;
         if (cost < best) {
             best = cost;
-            *option = moves->option[i];
-            s->passage = passage;
+            *action = moves->action[i];
+            s->transition = transition;
             s->below = below;
         }
     }
     if (best == INFINITY)
         return best;
-    double gauges[KR_GAUGES] = {s->level};
-    kr_pass_forward(work, &s->passage, s->below, gauges);
-    s->state = s->passage.next;
-    s->level = gauges[KR_LEAVING];
+    double stock_variables[KR_STOCK_VARIABLES] = {s->level};
+    kr_pass_forward(work, &s->transition, s->below, stock_variables);
+    s->state = s->transition.next;
+    s->level = stock_variables[KR_LEAVING];
     return best - kr_value_at(s->below, s->level);
 }
 
-double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_rough, int32_t *plan)
+double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_heuristic, int32_t *plan)
 {
     kr_work *work = &model->work;
-    quest q = {
-        model,        kr_usable(s.fresh_with, unit), kr_nowhere, model->levels->best, NULL, plan, is_rough,
-        s.keeps_given};
+    plan_search q = {model,        kr_usable(s.fresh_with, unit),
+                     kr_nowhere,   model->levels->best,
+                     NULL,         plan,
+                     is_heuristic, s.keeps_given};
     q.trial = KR_ZEROS(work, int32_t, model->source.tree->n_stages);
     const kr_unit *top = unit;
     double cost = 0;
     for (; unit->n_children == 1 && !s.keeps_given; unit = unit->children[0]) {
-        cost += step_down(model, is_rough ? unit->unbound : q.revisions, unit, &s, &q.trial[unit->stage]);
+        cost += step_down(model, is_heuristic ? unit->unbound : q.revisions, unit, &s, &q.trial[unit->stage]);
         if (cost == INFINITY)
             return cost;
         if (!isfinite(cost))
-            kr_give_up(work, KR_PART_TOO_HARD, -1);
+            kr_give_up(work, KR_BLOCK_TOO_HARD, -1);
     }
     kr_range level = {s.level, s.level};
     keeper nodes[] = {top_keeper(work, level),
                       {unit, s.state, 0, .entering = level, .paid = kr_zero, .revising = kr_nowhere}};
     descend(&q, nodes, 2);
-    if (q.best.n == 1 && unit != top && !is_rough) /* the steps down had found a policy */
-        kr_give_up(work, KR_PART_TOO_HARD, -1);
+    if (q.best.n == 1 && unit != top && !is_heuristic) /* the steps down had found a policy */
+        kr_give_up(work, KR_BLOCK_TOO_HARD, -1);
     return cost + kr_value_at(q.best, s.level);
 }

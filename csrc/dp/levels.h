@@ -2,8 +2,8 @@
 #ifndef KR_LEVELS_H
 #define KR_LEVELS_H
 
-#include "dp/passage.h"
 #include "dp/search.h"
+#include "dp/transition.h"
 
 typedef struct {
     kr_knot *knots;
@@ -21,7 +21,7 @@ typedef struct {
     int32_t fresh_with; /* the revisions left if it makes a plan, or -1 */
     bool may_keep, keeps_given;
     double level;
-    kr_passage passage;
+    kr_transition transition;
     kr_curve below, keeping, revising;
 } kr_step;
 
@@ -32,7 +32,7 @@ kr_curve kr_fresh_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state
 kr_curve kr_revising_curve(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 
 /* The best fresh plan at one level, and its cost. The plan is -1 where every node has revised. */
-double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_rough, int32_t *plan);
+double kr_plan_at_level(kr_model *model, kr_unit *unit, kr_step s, bool is_heuristic, int32_t *plan);
 
 static inline kr_range kr_entering_range(const kr_model *model, const kr_unit *unit)
 {
@@ -40,15 +40,15 @@ static inline kr_range kr_entering_range(const kr_model *model, const kr_unit *u
     return parent < 0 ? (kr_range){0, 0} : model->levels->leaving[parent];
 }
 
-/* False if the option is not allowed. */
-static inline bool kr_find_passage(kr_model *model, kr_unit *unit, int32_t state, int32_t option,
-                                   kr_passage *passage)
+/* False if the action is not allowed. */
+static inline bool kr_find_transition(kr_model *model, kr_unit *unit, int32_t state, int32_t action,
+                                      kr_transition *transition)
 {
-    const kr_moves *moves = kr_moves_from(model, unit->kind, state);
-    int32_t move = kr_find_move(moves, option);
+    const kr_moves *moves = kr_moves_from(model, unit->node_class, state);
+    int32_t move = kr_find_move(moves, action);
     if (move >= 0)
-        *passage = kr_passage_of(model, unit, moves, move);
-    return move >= 0 && passage->cost < INFINITY;
+        *transition = kr_transition_of(model, unit, moves, move);
+    return move >= 0 && transition->cost < INFINITY;
 }
 
 #endif

@@ -1,4 +1,5 @@
-/* The state is (revisions left, plan in force, level of cumulative production on entering the node).
+/* Backward induction for uncapacitated lot-sizing. It relies on some best policy producing up to the
+ * cumulative demand of a node. The state is (revisions left, plan in force, level of cumulative production).
  *
  * Levels are swept from the top down, one pass over the tree each. Producing is a minimum over the
  * higher levels, so a node keeps one running minimum per plan and no table spans plans and levels. */

@@ -1,11 +1,13 @@
-/* A model as the search over plans sees it: at each node, moves from state to state and their costs.
+/* A model as a dynamic program: at each node, the actions that lead from state to state, and their costs.
  * docs/exact-search.md has the reasoning.
  *
- * A link is a sum of columns at or above a node that rows below it use. A state is the values of a node's
- * links. One link may be a stock, whose level the plan does not settle; it is not part of the state.
+ * An action is one value for each of a stage's entries of the plan. A move is an action that a state allows,
+ * with the state that it leads to. A linking variable is a sum of columns at or above a node that rows below
+ * it use, and a state is the values of a node's linking variables. One of them may be a stock, whose level
+ * the plan does not settle; it is kept apart from the state.
  *
- * Within a node, variables are numbered: its columns, planned ones first; the KR_GAUGES gauges of the
- * stock; its parent's links. */
+ * Within a node, variables are numbered: its columns, planned ones first; the stock and flow variables,
+ * called stock variables for short; its parent's linking variables. */
 #ifndef KR_MODEL_H
 #define KR_MODEL_H
 
@@ -18,14 +20,14 @@
 typedef struct {
     const kr_tree *tree;
     kr_slots slots;
-    const double *slot_lower, *slot_upper; /* whole numbers */
+    const double *slot_lower, *slot_upper; /* integers */
     const int32_t *first_column;           /* by node, and one more */
     const double *cost, *lower, *upper;    /* the bounds of planned columns are ignored */
     const unsigned char *integer;
     kr_sparse_rows rows;
-    const double *folded; /* by row, the size of the terms that the caller has moved into its sides */
-    kr_terms terms;       /* a given entry is a whole number within its slot's bounds */
-    bool least_values;    /* whether links may be settled by keeping columns as low as the rows allow */
+    const double *folded;   /* by row, the size of the terms that the caller has moved into its sides */
+    kr_terms terms;         /* the revision rules; a given entry is an integer within its slot's bounds */
+    bool uses_monotonicity; /* whether columns may be classed as KR_MONOTONE */
 } kr_source;
 
 typedef struct {
@@ -33,13 +35,13 @@ typedef struct {
     double value;
 } kr_term;
 
-/* A row or a link, in a node's own numbering. */
+/* A row or a linking variable, in a node's own numbering. */
 typedef struct {
     kr_term *terms;
     int32_t n;
-    int32_t origin; /* a row's number, or a link's last column */
+    int32_t origin; /* a row's number, or a linking variable's last column */
     double lower, upper;
-    double error[2]; /* how far rounding may have moved the lower and the upper side, or a link's value */
+    double error[2]; /* how far rounding may have moved each side, or a linking variable's value */
 } kr_line;
 
 static inline double kr_coefficient(const kr_line *line, int32_t index)
@@ -65,26 +67,26 @@ static inline int kr_times(int hurts, double factor)
 }
 
 /* The stock passes a node in two steps: held = gain[0] * (entering + inflow), leaving = gain[1] * held +
- * added. Each of these five quantities has a part of the node to itself. */
-enum { KR_ENTERING, KR_INFLOW, KR_HELD, KR_ADDED, KR_LEAVING, KR_GAUGES };
+ * added. Each of these five quantities has a block of the node to itself. */
+enum { KR_ENTERING, KR_INFLOW, KR_HELD, KR_ADDED, KR_LEAVING, KR_STOCK_VARIABLES };
 
 typedef struct {
-    kr_line *rows, *links;
-    unsigned char *hurts; /* by link */
-    int32_t n_rows, n_links;
-    int32_t stock; /* which link, or -1 */
+    kr_line *rows, *linking;
+    unsigned char *hurts; /* by linking variable */
+    int32_t n_rows, n_linking;
+    int32_t stock; /* which linking variable, or -1 */
     double gain[2];
 } kr_lines;
 
 /* A column that the plan and the state settle. */
 typedef struct {
-    int32_t index, rule; /* the equation that fixes it, or -1 if it is planned or kept at its best */
+    int32_t index, rule; /* the equation that fixes it, or -1 if it is planned or monotone */
     double lower, upper;
     bool integer, prefers_upper, has_cost;
     double error; /* of the value that its equation gives */
 } kr_settled;
 
-/* The sums of settled variables on which a part depends. Their values are its load. */
+/* The sums of settled variables on which a block depends. Their values are its right-hand side. */
 typedef struct {
     kr_line *sums;
     int32_t n;
@@ -93,53 +95,54 @@ typedef struct {
     double lower, upper;
 } kr_inputs;
 
-/* What nodes with the same moves have in common. */
+/* A class of nodes: those that have the same moves, whatever their costs. */
 typedef struct {
     int32_t number, first_column, n_columns, n_given;
-    int32_t n_planned, n_settled, n_options, n_rules, n_links, n_parts;
+    int32_t n_planned, n_settled, n_actions, n_rules, n_linking, n_blocks;
     kr_settled *settled; /* planned, then fixed in order, then the rest */
-    int32_t *settled_at; /* by variable; -1 unless it is kept at its best */
-    kr_line *rules;      /* the rows of the columns that are kept at their best */
+    int32_t *settled_at; /* by variable; -1 unless it is monotone */
+    kr_line *rules;      /* the rows of the columns that are monotone */
     kr_line *equations;
-    kr_line *links;    /* a stock's has no terms */
-    kr_inputs *inputs; /* by part */
+    kr_line *linking;  /* a stock's has no terms */
+    kr_inputs *inputs; /* by block */
     kr_map moves;      /* by state */
-} kr_kind;
+} kr_node_class;
 
-/* Columns that no row ties to the node's other free columns. Terms past the columns are for the load. */
+/* Columns that no row ties to the node's other free columns. Terms past the columns are for the right-hand
+ * side. */
 typedef struct {
     int32_t n_columns, n_rows;
-    int32_t *columns; /* the source's; a gauge comes last, as -1 */
+    int32_t *columns; /* the source's; a stock variable comes last, as -1 */
     kr_line *rows;
     bool has_integers, has_errors;
     const double *matrix;
     kr_simplex *simplex;
     double weight; /* of the simplex's costs */
     int32_t culprit;
-} kr_part;
+} kr_node_block;
 
-/* A node, or nodes of one stage and kind that are in one state as long as none revises. */
+/* A node, or nodes of one stage and class that are in one state as long as none revises. */
 typedef struct kr_unit {
-    kr_kind *kind;
+    kr_node_class *node_class;
     int32_t stage;
     int32_t unbound; /* the budget that stands for a fresh plan at every node, for free */
     int32_t useful;  /* the most revisions that a path below can make */
     double charge;   /* for revising here; infinite where that is not allowed */
     double *cost;    /* by settled column */
-    kr_map *known;   /* by part: its cost for each load */
-    kr_part *parts;
+    kr_map *known;   /* by block: its cost for each right-hand side */
+    kr_node_block *blocks;
     struct kr_unit **members, **children, **merged;
     int32_t n_members, n_children, n_merged; /* n_merged is -1 until it is needed */
     kr_map values;
-    double floor[2]; /* of the cost below, with no revision and with any; NaN until needed */
+    double bound_below[2]; /* of the cost below, with no revision and with any; NaN until needed */
 } kr_unit;
 
-/* The options that a state allows, in rising order. */
+/* The actions that a state allows, in rising order. */
 typedef struct {
     int32_t n;
     bool one_next;
-    int32_t *option, *next;
-    int32_t **loads; /* by part; NULL for a check that every move passes */
+    int32_t *action, *next;
+    int32_t **rhs;   /* by block; NULL for a check that every move passes */
     double **values; /* by settled column; NULL if it has no cost */
 } kr_moves;
 
@@ -151,9 +154,9 @@ typedef struct {
     kr_pile bottom; /* of the scratch memory */
     bool is_read, has_stock;
     struct kr_levels *levels; /* what the search with a stock keeps */
-    kr_catalogue states, loads, signatures, matrices;
-    kr_kind **kinds;
-    size_t kinds_capacity;
+    kr_catalogue states, right_sides, signatures, matrices;
+    kr_node_class **node_classes;
+    size_t classes_capacity;
     kr_map simplices;
     double *buffer;
     size_t buffer_capacity;
@@ -163,60 +166,68 @@ typedef struct {
 /* The state above the root, and one that stands for any state, under which costs are lower bounds. */
 enum { KR_NO_STATE, KR_ANY_STATE };
 
-/* links.c: fill `lines`. */
-void kr_find_links(kr_model *model);
+/* linking.c: fill `lines`. */
+void kr_find_linking_variables(kr_model *model);
 
-/* roles.c: what settles each of a node's variables. */
-typedef enum { KR_FREE, KR_GIVEN, KR_FIXED, KR_AT_BEST } kr_role;
+/* variable_classes.c: what settles each of a node's variables. */
+typedef enum {
+    KR_FREE,    /* optimised within a block */
+    KR_GIVEN,   /* by the action or the state */
+    KR_FIXED,   /* by an equation */
+    KR_MONOTONE /* as low, or as high, as the rows allow, since that is never worse */
+} kr_variable_class;
 
 typedef struct {
     kr_lines *lines;
     int32_t first_column, n_columns, n_planned, width;
-    unsigned char *role, *hurts; /* by variable */
-    int32_t *fixed, *fixed_by;   /* columns in the order in which rows fix them */
+    unsigned char *class_of, *hurts; /* by variable */
+    int32_t *fixed, *fixed_by;       /* columns in the order in which rows fix them */
     int32_t n_fixed;
-    int32_t *family; /* of free variables that rows tie together, as a forest */
-    double *errors;  /* by variable: how far rounding may have moved one that is given or fixed */
-} kr_roles;
+    int32_t *component; /* the connected components of the free variables, as a union-find forest */
+    double *errors;     /* by variable: how far rounding may have moved one that is given or fixed */
+} kr_variable_classes;
 
-kr_roles kr_assign_roles(kr_model *model, kr_node v);
-int32_t kr_family(const kr_roles *roles, int32_t variable);
-/* The family of a row's first variable with this role, or -1. */
-int32_t kr_family_of_row(const kr_roles *roles, const kr_line *row, kr_role role);
-void kr_find_families(kr_roles *roles);
+kr_variable_classes kr_classify_variables(kr_model *model, kr_node v);
+int32_t kr_component(const kr_variable_classes *classes, int32_t variable);
+/* The component of a row's first variable with this class, or -1. */
+int32_t kr_component_of_row(const kr_variable_classes *classes, const kr_line *row, kr_variable_class wanted);
+void kr_find_components(kr_variable_classes *classes);
 
-/* rounding.c: fill `errors`, and those of the node's rows and links. */
-void kr_bound_errors(kr_model *model, kr_node v, kr_roles *roles);
+/* rounding.c: fill `errors`, and those of the node's rows and linking variables. */
+void kr_bound_errors(kr_model *model, kr_node v, kr_variable_classes *classes);
 
-/* gauges.c: rewrite the node's rows in terms of the stock's gauges. */
-void kr_install_gauges(kr_model *model, kr_roles *roles);
+/* stock_variables.c: rewrite the node's rows in terms of the stock variables. */
+void kr_add_stock_variables(kr_model *model, kr_variable_classes *classes);
 
-/* kinds.c: fill `units`. */
+/* node_classes.c: fill `units`. */
 void kr_describe_nodes(kr_model *model);
 
-/* parts.c */
-void kr_prepare_part(kr_model *model, kr_part *part, int32_t number);
-/* Load the part's simplex. False if the bounds alone are infeasible. NaN in the load drops its row. */
-bool kr_bound_part(const kr_model *model, const kr_part *part, const double *load, bool loosened);
-/* Infinite if infeasible or unbounded. `x`, by the source's columns, may be NULL. A gauge is held at `gauge`.
+/* blocks.c */
+void kr_prepare_block(kr_model *model, kr_node_block *block, int32_t number);
+/* Load the block's simplex. False if the bounds alone are infeasible. NaN in the right-hand side drops its
+ * row. */
+bool kr_bound_block(const kr_model *model, const kr_node_block *block, const double *rhs, bool loosened);
+/* Infinite if infeasible or unbounded. `x`, by the source's columns, may be NULL. A stock variable is held at
+ * `level`.
  */
-double kr_solve_part(kr_model *model, const kr_part *part, int32_t load, double gauge, double *x);
+double kr_solve_block(kr_model *model, const kr_node_block *block, int32_t rhs, double level, double *x);
 
 /* moves.c */
-const kr_moves *kr_moves_from(kr_model *model, kr_kind *kind, int32_t state);
-/* Whether a load stems from KR_ANY_STATE, and lacks some values. */
-bool kr_is_partial(const kr_model *model, int32_t load);
-/* The place of an option among the moves, or -1. */
-int32_t kr_find_move(const kr_moves *moves, int32_t option);
-/* The costs of `count` moves from `first` on, without the gauges' parts. */
+const kr_moves *kr_moves_from(kr_model *model, kr_node_class *node_class, int32_t state);
+/* Whether a right-hand side stems from KR_ANY_STATE, and lacks some values. */
+bool kr_is_partial(const kr_model *model, int32_t rhs);
+/* The place of an action among the moves, or -1. */
+int32_t kr_find_move(const kr_moves *moves, int32_t action);
+/* The costs of `count` moves from `first` on, without the stock variables' blocks. */
 void kr_price(kr_model *model, kr_unit *unit, const kr_moves *moves, int32_t first, int32_t count,
               double *costs);
-/* Write the columns of node v for a move, with its gauges at these values. */
-void kr_write_move(kr_model *model, kr_node v, int32_t state, int32_t move, const double *gauges, double *x);
+/* Write the columns of node v for a move, with its stock variables at these values. */
+void kr_write_move(kr_model *model, kr_node v, int32_t state, int32_t move, const double *stock_variables,
+                   double *x);
 
-/* merging.c: the children of a unit, merged where they are alike. It fills `n_merged`. */
+/* aggregation.c: the children of a unit, merged where they are alike. It fills `n_merged`. */
 kr_unit **kr_merged_children(kr_model *model, kr_unit *unit);
 /* A bound on the cost below a unit in any state, with or without revisions. */
-double kr_floor_below(kr_model *model, kr_unit *unit, bool revising);
+double kr_bound_in_any_state(kr_model *model, kr_unit *unit, bool revising);
 
 #endif

@@ -18,7 +18,7 @@ static bool is_exact(double value)
 }
 
 /* Add the error of the row's own numbers, and that of the settled variables in it. */
-static void bound_error(const kr_roles *roles, const double *errors, kr_line *row)
+static void bound_error(const kr_variable_classes *classes, const double *errors, kr_line *row)
 {
     double inherited = 0, total = 0, largest = 0, smallest = 1;
     bool exact = true;
@@ -28,7 +28,8 @@ static void bound_error(const kr_roles *roles, const double *errors, kr_line *ro
         total += size;
         largest = kr_greater(largest, size);
         smallest = kr_lesser(smallest, size);
-        exact &= is_exact(size) && (term->index < roles->n_planned || roles->role[term->index] == KR_FREE);
+        exact &=
+            is_exact(size) && (term->index < classes->n_planned || classes->class_of[term->index] == KR_FREE);
     }
     for (int side = 0; side < 2; side++) {
         double bound = side ? row->upper : row->lower, error = row->error[side] + inherited;
@@ -39,20 +40,20 @@ static void bound_error(const kr_roles *roles, const double *errors, kr_line *ro
     }
 }
 
-void kr_bound_errors(kr_model *model, kr_node v, kr_roles *roles)
+void kr_bound_errors(kr_model *model, kr_node v, kr_variable_classes *classes)
 {
-    kr_lines *lines = roles->lines;
-    double *errors = roles->errors = KR_ZEROS(&model->work, double, roles->width);
-    for (int32_t first = roles->n_columns + KR_GAUGES, j = first; j < roles->width; j++)
-        errors[j] = model->lines[model->source.tree->parent[v]].links[j - first].error[0];
-    for (int32_t i = 0; i < roles->n_fixed; i++) {
-        kr_line equation = lines->rows[roles->fixed_by[i]];
-        int32_t j = roles->fixed[i];
-        bound_error(roles, errors, &equation);
+    kr_lines *lines = classes->lines;
+    double *errors = classes->errors = KR_ZEROS(&model->work, double, classes->width);
+    for (int32_t first = classes->n_columns + KR_STOCK_VARIABLES, j = first; j < classes->width; j++)
+        errors[j] = model->lines[model->source.tree->parent[v]].linking[j - first].error[0];
+    for (int32_t i = 0; i < classes->n_fixed; i++) {
+        kr_line equation = lines->rows[classes->fixed_by[i]];
+        int32_t j = classes->fixed[i];
+        bound_error(classes, errors, &equation);
         errors[j] = kr_greater(equation.error[0], equation.error[1]) / fabs(kr_coefficient(&equation, j));
     }
     for (int32_t r = 0; r < lines->n_rows; r++)
-        bound_error(roles, errors, &lines->rows[r]);
-    for (int32_t l = 0; l < lines->n_links; l++)
-        bound_error(roles, errors, &lines->links[l]);
+        bound_error(classes, errors, &lines->rows[r]);
+    for (int32_t l = 0; l < lines->n_linking; l++)
+        bound_error(classes, errors, &lines->linking[l]);
 }

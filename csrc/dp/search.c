@@ -7,11 +7,11 @@ static void read_model(kr_model *model)
     kr_take(work, &work->scratch, 1, 1); /* so that every mark has a chunk to return to */
     kr_number(work, &model->states, &unknown, 0);
     kr_number(work, &model->states, &unknown, 1);
-    kr_find_links(model);
+    kr_find_linking_variables(model);
     model->bottom = work->scratch;
-    /* Every node has gauges if any has a stock, so that must be known first. */
+    /* Every node has stock variables if any has a stock, so that must be known first. */
     for (kr_node v = 0; v < model->source.tree->n && !model->has_stock; v++) {
-        kr_assign_roles(model, v);
+        kr_classify_variables(model, v);
         work->scratch = model->bottom;
         kr_spend(work, KR_WORK_PER_NODE_READ);
     }
@@ -23,11 +23,11 @@ double kr_keep_pace(kr_model *model, const kr_unit *unit)
 {
     const kr_tree *tree = model->source.tree;
     double before = model->work.subtree_limit;
-    if (unit->parts && model->work.pace < INFINITY) {
+    if (unit->blocks && model->work.pace < INFINITY) {
         kr_node v = (kr_node)(unit - model->units);
         double plans = 1;
         for (int32_t i = 1; model->has_stock && i <= tree->height[v] && plans <= KR_MOST_PLANS; i++)
-            plans *= unit[i].kind->n_options;
+            plans *= unit[i].node_class->n_actions;
         double share = plans > KR_MOST_PLANS ? 0 : (double)tree->size[v] / tree->n;
         model->work.subtree_limit =
             kr_lesser(before, (double)model->work.spent + KR_GRACE_WORK + share * model->work.pace);
@@ -46,15 +46,15 @@ bool kr_has_given_plan(const kr_model *model, int32_t revisions)
     return false;
 }
 
-bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option)
+bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t action)
 {
     const double *given = model->source.terms.given + model->source.slots.of_stage[unit->stage];
-    for (int32_t i = 0; i < unit->kind->n_planned; i++) {
-        const kr_settled *column = &unit->kind->settled[i];
+    for (int32_t i = 0; i < unit->node_class->n_planned; i++) {
+        const kr_settled *column = &unit->node_class->settled[i];
         int32_t count = (int32_t)(column->upper - column->lower) + 1;
-        if (!isnan(given[i]) && given[i] != column->lower + option % count)
+        if (!isnan(given[i]) && given[i] != column->lower + action % count)
             return false;
-        option /= count;
+        action /= count;
     }
     return true;
 }

@@ -15,7 +15,7 @@ typedef struct {
     int32_t revisions;
     /* Take the first plan at the root that the values with no limit suggest. That is quick, and no optimum.
      */
-    bool is_rough;
+    bool is_heuristic;
     double *x; /* for the columns of the policy, or NULL */
 } kr_question;
 
@@ -40,8 +40,8 @@ static inline int32_t kr_usable(int32_t k, const kr_unit *unit)
 /* Whether a plan was given that the root cannot change for free. A budget with no bound ignores it. */
 bool kr_has_given_plan(const kr_model *model, int32_t revisions);
 
-/* Whether an option agrees with the given plan. */
-bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t option);
+/* Whether an action agrees with the given plan. */
+bool kr_is_as_given(const kr_model *model, const kr_unit *unit, int32_t action);
 
 /* Whether a is less than b by more than rounding. */
 static inline bool kr_beats(double a, double b)

@@ -13,7 +13,7 @@ kr_simplex *kr_new_simplex(kr_work *work, int32_t m, int32_t n)
     lp->lower = KR_KEEP(work, double, m + n);
     lp->upper = KR_KEEP(work, double, m + n);
     lp->x = KR_KEEP(work, double, m + n);
-    lp->least_leeway = KR_KEEP(work, double, m + n);
+    lp->least_tolerance = KR_KEEP(work, double, m + n);
     lp->tableau = KR_KEEP(work, double, (m + 1) * n);
     lp->reduced = lp->tableau + (ptrdiff_t)m * n;
     lp->sums = KR_KEEP(work, double, 2 * m);
@@ -33,13 +33,13 @@ static void restart(kr_simplex *lp)
     lp->pivots = 0;
 }
 
-void kr_load(kr_simplex *lp, const double *matrix)
+void kr_set_matrix(kr_simplex *lp, const double *matrix)
 {
     for (int32_t k = 0; lp->matrix != matrix && k < lp->n + lp->m; k++) {
         double largest = 1;
         for (int32_t i = 0; k < lp->n && i < lp->m; i++)
             largest = kr_greater(largest, fabs(matrix[k * lp->m + i]));
-        lp->least_leeway[k] = KR_LEAST_LEEWAY / largest;
+        lp->least_tolerance[k] = KR_LEAST_TOLERANCE / largest;
     }
     if (lp->matrix != matrix || lp->pivots > KR_PIVOTS_BETWEEN_RESTARTS) {
         lp->matrix = matrix;
@@ -108,8 +108,8 @@ static int32_t leaving(const kr_simplex *lp, bool first)
     for (int32_t i = 0; i < lp->m; i++) {
         int32_t k = lp->basic[i];
         double miss = kr_greater(lp->lower[k] - lp->x[k], lp->x[k] - lp->upper[k]);
-        if (miss > lp->least_leeway[k] && (first ? row == NONE || k < lp->basic[row] : miss > worst) &&
-            miss > lp->least_leeway[k] + kr_relative_leeway(terms_of(lp, i))) {
+        if (miss > lp->least_tolerance[k] && (first ? row == NONE || k < lp->basic[row] : miss > worst) &&
+            miss > lp->least_tolerance[k] + kr_relative_tolerance(terms_of(lp, i))) {
             row = i;
             worst = miss;
         }

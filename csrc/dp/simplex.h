@@ -10,7 +10,7 @@ typedef struct {
     int32_t m, n;
     const double *matrix; /* by column, then n costs */
     double *lower, *upper, *x;
-    double *least_leeway; /* by variable: so little that even a big M in its column moves no row by more */
+    double *least_tolerance; /* by variable: so little that even a big M in its column moves no row by more */
     /* The basic variables as sums of the others, by column, and the reduced costs. */
     double *tableau, *reduced, *sums;
     int32_t *basic, *nonbasic;
@@ -23,7 +23,7 @@ typedef enum { KR_LP_SOLVED, KR_LP_INFEASIBLE, KR_LP_UNBOUNDED, KR_LP_FAILED } k
 kr_simplex *kr_new_simplex(kr_work *work, int32_t m, int32_t n);
 
 /* The basis is kept if the matrix is the one already loaded. */
-void kr_load(kr_simplex *lp, const double *matrix);
+void kr_set_matrix(kr_simplex *lp, const double *matrix);
 
 /* Minimise within `lower` and `upper`, into `x`. The answer is checked against the matrix. */
 kr_lp_outcome kr_minimise(kr_simplex *lp);

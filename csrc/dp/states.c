@@ -1,4 +1,6 @@
-/* The values of subtrees where the plan settles the state, and the policy that has them. */
+/* Dynamic programming with memoisation, where the plan settles the state. The value of a subtree is found
+ * when a bound first asks for it, and is kept by revisions left and state. The policy is then traced from the
+ * root. */
 #include "dp/states.h"
 
 // NOLINTBEGIN(misc-no-recursion): once for each stage, and there are at most KR_MOST_STAGES
@@ -11,7 +13,7 @@ double kr_bound_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state, 
         return known->number;
     if (how == KR_AT_HAND) {
         known = k && k < unit->unbound ? kr_get(&unit->values, state, 2 * unit->unbound) : NULL;
-        return known ? known->number : kr_floor_below(model, unit, k > 0);
+        return known ? known->number : kr_bound_in_any_state(model, unit, k > 0);
     }
     return kr_later(model, how == KR_UNLIMITED && k ? unit->unbound : k, unit, state);
 }
@@ -20,16 +22,16 @@ double kr_bound_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state, 
 static double try_other_moves(kr_model *model, int32_t k, kr_unit *unit, const kr_moves *moves,
                               const double *costs, double best, int32_t *chosen)
 {
-    double floor = kr_floor_below(model, unit, kr_usable(k, unit) > 0);
+    double least_below = kr_bound_in_any_state(model, unit, kr_usable(k, unit) > 0);
     kr_candidate *heap = KR_SCRATCH(&model->work, kr_candidate, moves->n);
     int32_t count = 0;
     for (int32_t i = 0; i < moves->n; i++)
-        if (costs[i] + floor < best && i != *chosen)
+        if (costs[i] + least_below < best && i != *chosen)
             heap[count++] = (kr_candidate){costs[i], i, KR_AT_HAND};
     for (int32_t i = count / 2 - 1; i >= 0; i--)
         kr_sift(heap, count, i);
-    while (count > 0 && heap[0].bound + floor < best) {
-        int32_t i = heap[0].option;
+    while (count > 0 && heap[0].bound + least_below < best) {
+        int32_t i = heap[0].action;
         heap[0] = heap[--count];
         kr_sift(heap, count, 0);
         double cost = costs[i] + kr_bound_later(model, k, unit, moves->next[i], KR_UNLIMITED);
@@ -46,7 +48,7 @@ static double try_other_moves(kr_model *model, int32_t k, kr_unit *unit, const k
 /* The least cost of the unit and all below it under a fresh plan, and the move that gives it. */
 static double choose(kr_model *model, int32_t k, kr_unit *unit, int32_t state, int32_t *chosen)
 {
-    const kr_moves *moves = kr_moves_from(model, unit->kind, state);
+    const kr_moves *moves = kr_moves_from(model, unit->node_class, state);
     kr_pile mark = model->work.scratch;
     double *costs = KR_SCRATCH(&model->work, double, moves->n), best = INFINITY;
     kr_price(model, unit, moves, 0, moves->n, costs);
@@ -105,19 +107,20 @@ double kr_later(kr_model *model, int32_t k, kr_unit *unit, int32_t state)
 // NOLINTEND(misc-no-recursion)
 
 /* The best fresh plan at a node, by stage. It is -1 where every node has revised. False if there is none. */
-static bool find_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_rough, int32_t *plan)
+static bool find_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_heuristic,
+                      int32_t *plan)
 {
     for (int32_t count = 0, move = 0;
-         choose(model, kr_assumed(k, is_rough), unit, state, &move) < INFINITY;) {
-        const kr_moves *moves = kr_moves_from(model, unit->kind, state);
-        plan[unit->stage] = moves->option[move];
+         choose(model, kr_assumed(k, is_heuristic), unit, state, &move) < INFINITY;) {
+        const kr_moves *moves = kr_moves_from(model, unit->node_class, state);
+        plan[unit->stage] = moves->action[move];
         plan[unit->stage + 1] = -1;
         state = moves->next[move];
         k = kr_usable(k, unit);
         kr_unit **children = kr_children_of(model, k, unit, &count);
         if (count != 1)
             return count == 0 || (k > 0 && k == unit->unbound) ||
-                   kr_branch_on_plan(model, k, unit, state, is_rough, plan) < INFINITY;
+                   kr_branch_on_plan(model, k, unit, state, is_heuristic, plan) < INFINITY;
         unit = children[0];
     }
     return false;
@@ -131,7 +134,7 @@ typedef struct {
 } step;
 
 /* Follow the plan made at `top`, and mark the nodes that are better off revising. */
-static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_rough, step *steps,
+static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_heuristic, step *steps,
                    kr_node *visited)
 {
     const kr_tree *tree = model->source.tree;
@@ -139,14 +142,14 @@ static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_ro
     for (kr_node v = top; v < top + tree->size[top];) {
         kr_unit *unit = &model->units[v];
         step *s = &steps[visited[count++] = v];
-        const kr_moves *moves = kr_moves_from(model, unit->kind, s->state);
+        const kr_moves *moves = kr_moves_from(model, unit->node_class, s->state);
         s->revising = v > top ? kr_revising(model, k, unit, s->state) : INFINITY;
         s->move = kr_find_move(moves, plan[unit->stage]);
         s->cost = INFINITY;
         if (s->move >= 0)
             kr_price(model, unit, moves, s->move, 1, &s->cost);
         if (s->cost < INFINITY && s->revising < INFINITY &&
-            s->cost + kr_later(model, kr_assumed(k, is_rough), unit, moves->next[s->move]) >= s->revising)
+            s->cost + kr_later(model, kr_assumed(k, is_heuristic), unit, moves->next[s->move]) >= s->revising)
             s->cost = INFINITY;
         KR_EACH_CHILD(tree, v, child)
             steps[child].state = s->cost < INFINITY ? moves->next[s->move] : KR_NO_STATE;
@@ -159,22 +162,23 @@ static void follow(kr_model *model, kr_node top, const int32_t *plan, bool is_ro
     }
 }
 
-/* Find the root's plan and its revisions left. Returns the least cost, or a bound if the search is rough. */
+/* Find the root's plan and its revisions left. Returns the least cost, or a bound if the search is heuristic.
+ */
 static double plan_root(kr_model *model, kr_question question, int32_t *left, int32_t *plan)
 {
     kr_unit *root = model->units;
     int32_t k = *left = question.revisions;
     double charge = 0;
     if (kr_has_given_plan(model, k)) {
-        double keeping = kr_keep_given_plan(model, k, question.is_rough, plan);
+        double keeping = kr_keep_given_plan(model, k, question.is_heuristic, plan);
         if (keeping <= kr_revising(model, k, root, KR_NO_STATE))
             return keeping;
         *left = k - 1;
         charge = root->charge;
     }
-    if (plan && !find_plan(model, *left, root, KR_NO_STATE, question.is_rough, plan))
+    if (plan && !find_plan(model, *left, root, KR_NO_STATE, question.is_heuristic, plan))
         return INFINITY;
-    return charge + kr_fresh(model, kr_assumed(*left, plan && question.is_rough), root, KR_NO_STATE);
+    return charge + kr_fresh(model, kr_assumed(*left, plan && question.is_heuristic), root, KR_NO_STATE);
 }
 
 double kr_search_states(kr_model *model, kr_question question)
@@ -192,12 +196,13 @@ double kr_search_states(kr_model *model, kr_question question)
         step *s = &steps[v];
         if (v == 0 ||
             (s->fresh_with >= 0 && find_plan(model, s->fresh_with, &model->units[v], s->state, false, plan)))
-            follow(model, v, plan, question.is_rough && v == 0, steps, visited);
+            follow(model, v, plan, question.is_heuristic && v == 0, steps, visited);
         else if (s->fresh_with >= 0)
             s->move = -1;
         if (s->move < 0)
-            kr_give_up(&model->work, KR_PART_TOO_HARD, -1);
+            kr_give_up(&model->work, KR_BLOCK_TOO_HARD, -1);
         kr_write_move(model, v, s->state, s->move, NULL, question.x);
     }
-    return question.is_rough ? steps[0].cost + (left < question.revisions ? model->units->charge : 0) : value;
+    return question.is_heuristic ? steps[0].cost + (left < question.revisions ? model->units->charge : 0)
+                                 : value;
 }

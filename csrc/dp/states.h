@@ -10,7 +10,7 @@ typedef enum { KR_AT_HAND, KR_UNLIMITED, KR_EXACT } kr_rigour;
 
 typedef struct {
     double bound;
-    int32_t option;
+    int32_t action;
     kr_rigour rigour;
 } kr_candidate;
 
@@ -24,16 +24,16 @@ double kr_fresh(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 double kr_revising(kr_model *model, int32_t k, kr_unit *unit, int32_t state);
 
 /* The least cost of all, if the root keeps the given plan. */
-double kr_keep_given_plan(kr_model *model, int32_t k, bool is_rough, int32_t *plan);
+double kr_keep_given_plan(kr_model *model, int32_t k, bool is_heuristic, int32_t *plan);
 
 /* kr_later for a unit with several children and too few revisions for all. `plan` is by stage, or NULL. */
-double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_rough,
+double kr_branch_on_plan(kr_model *model, int32_t k, kr_unit *unit, int32_t state, bool is_heuristic,
                          int32_t *plan);
 
 /* The revisions that bounds assume. Merged nodes have no values for any but 0. */
-static inline int32_t kr_assumed(int32_t k, bool is_rough)
+static inline int32_t kr_assumed(int32_t k, bool is_heuristic)
 {
-    return is_rough && k > 0 ? INT32_MAX : k;
+    return is_heuristic && k > 0 ? INT32_MAX : k;
 }
 
 static inline kr_unit **kr_children_of(kr_model *model, int32_t k, kr_unit *unit, int32_t *count)
@@ -45,7 +45,7 @@ static inline kr_unit **kr_children_of(kr_model *model, int32_t k, kr_unit *unit
 
 static inline bool kr_is_leaf(kr_model *model, kr_unit *unit)
 {
-    return unit->parts ? unit->n_children == 0 : (kr_merged_children(model, unit), unit->n_merged == 0);
+    return unit->blocks ? unit->n_children == 0 : (kr_merged_children(model, unit), unit->n_merged == 0);
 }
 
 /* Restore a heap with the least bound on top. */

@@ -19,12 +19,12 @@ typedef enum {
     KR_OVER_MEMORY_CAP,
     KR_ROW_JOINS_BRANCHES, /* the culprit is a row */
     KR_ROW_TANGLES_STOCK,  /* a row */
-    KR_TOO_MANY_LINKS,     /* a column, as for all that follow */
+    KR_TOO_MANY_LINKING,   /* a column, as for all that follow */
     KR_SECOND_STOCK,
-    KR_NO_LEAST_VALUE,
-    KR_PART_TOO_LARGE,
-    KR_PART_TOO_HARD,
-    KR_PART_UNBOUNDED
+    KR_NOT_MONOTONE,
+    KR_BLOCK_TOO_LARGE,
+    KR_BLOCK_TOO_HARD,
+    KR_BLOCK_UNBOUNDED
 } kr_halt;
 
 /* Memory that is taken in order. A copy is a mark: assigning it back releases all that was taken since. */
@@ -54,7 +54,7 @@ double kr_now(void);
 /* Give up if a limit is reached or the stop flag is set. */
 void kr_poll(kr_work *work);
 
-/* Count some work. Call it only where all that is remembered is whole. */
+/* Count some work. Call it only where all that is remembered is complete. */
 static inline void kr_spend(kr_work *work, int64_t effort)
 {
     work->spent += effort;
@@ -142,15 +142,16 @@ static inline double kr_greater(double a, double b)
 
 /* The rounding error of a sum whose terms have this size. Give it the terms, never a result in which they may
  * have cancelled. */
-static inline double kr_relative_leeway(double size)
+static inline double kr_relative_tolerance(double size)
 {
-    return kr_greater(kr_lesser(KR_USUAL_SHARE * fabs(size), KR_USUAL_LEEWAY), KR_LEAST_SHARE * fabs(size));
+    return kr_greater(kr_lesser(KR_USUAL_SHARE * fabs(size), KR_USUAL_TOLERANCE),
+                      KR_LEAST_SHARE * fabs(size));
 }
 
 /* How far a row whose terms have this size may be missed. It covers what kr_number ignores. */
-static inline double kr_leeway(double size)
+static inline double kr_tolerance(double size)
 {
-    return KR_LEAST_LEEWAY + kr_relative_leeway(size);
+    return KR_LEAST_TOLERANCE + kr_relative_tolerance(size);
 }
 
 #endif

@@ -41,7 +41,7 @@ class Tree:
 
 @final
 class PlanSearch:
-    """csrc/dp/model.h describes the arrays. A halt is a `kr_halt` and the row or column to blame."""
+    """csrc/dp/model.h describes the arrays. A halt names a `kr_halt`; a culprit is a row or a column."""
 
     def __new__(
         cls,
@@ -51,7 +51,7 @@ class PlanSearch:
         columns: tuple[_Floats, _Floats, _Floats, _Flags],  # cost, lower, upper, integer
         rows: _Rows,
         folded: _Floats,
-        least_values: bool,
+        uses_monotonicity: bool,
         most_bytes: float,
         terms: _Terms | None = None,
         /,
@@ -59,14 +59,14 @@ class PlanSearch:
     def solve(
         self,
         revisions: int,
-        is_rough: bool,
+        is_heuristic: bool,
         wants_point: bool,
         work: float,
         pace: float,
         seconds: float,
         stop: Stop,
         /,
-    ) -> tuple[int, int, float, _Floats, int, int]:
+    ) -> tuple[str, int, float, _Floats, int, int]:
         """The halt and its culprit, the least cost, the point, and this call's prefixes of plans and work."""
 
 @final

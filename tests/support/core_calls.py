@@ -49,7 +49,7 @@ def _plan_search_arguments(build):
 def _with_terms(build):
     problem = freeze(draft_of(build(kr.ScenarioTree.binary(3))), [0, 2], 1.0, None)
     arrays = arrays_of(problem, problem.groups)
-    sites, charge, given = arrays.terms
+    sites, charge, given = arrays.rules
     return (*arrays.for_core(), 1, (sites | (np.arange(len(sites)) == 0), charge, np.ones(len(given))))
 
 

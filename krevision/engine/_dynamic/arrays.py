@@ -1,4 +1,4 @@
-"""The frozen problem as the core reads it: columns by node, and rows with no constant in them."""
+"""The frozen problem as the core reads it: columns in the depth-first order of the nodes, and no constants."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.matrices import selection
@@ -33,7 +32,7 @@ class Arrays:
     rows: Rows
     folded: Floats  # by row, the size of the terms that were moved into its sides
     is_infeasible: bool  # by a bound, or by a row with no column that can vary
-    terms: tuple[Flags, Floats, Floats] | None  # as in csrc/core/terms.h
+    rules: tuple[Flags, Floats, Floats] | None  # the revision rules, as in csrc/core/terms.h
 
     def for_core(self) -> tuple[Any, Any, Any, Any, Any, Any]:
         """The first arguments of `PlanSearch`."""
@@ -50,11 +49,11 @@ class Arrays:
 
     @property
     def least_work(self) -> float:
-        """A low guess at the work to price every option at every node once."""
+        """A low guess at the work to price every action at every node once."""
         layout = self.layout
         entries = np.bincount(layout.tree.stage[layout.column_nodes[self.columns]][self.rows.matrix.indices])
-        stages = min(len(entries), len(layout.options))
-        return parameters.DP_WORK_PER_ENTRY * float(entries[:stages] @ 2 ** layout.options[:stages])
+        stages = min(len(entries), len(layout.actions))
+        return parameters.DP_WORK_PER_ENTRY * float(entries[:stages] @ 2 ** layout.actions[:stages])
 
     def point(self, values: Floats) -> Floats:
         x = np.empty(len(values))
@@ -77,55 +76,45 @@ def arrays_of(problem: Problem, groups: Sequence[Group]) -> Arrays:
     places = layout.tree.position[layout.column_nodes].astype(np.int64)
     columns = np.argsort(places * (len(layout.lower) + 1) + rank, kind="stable")
     is_constant = (base.lower == base.upper) & (rank == len(layout.lower))
-    rows = _renumbered(base.rows, columns, np.where(is_constant, base.lower, np.nan))
-    constants = np.where(is_constant, base.lower, 0)
+    constants, position = np.where(is_constant, base.lower, 0), np.argsort(columns)
+    matrix = (base.matrix @ selection(np.where(is_constant, -1, position), len(columns))).sorted_indices()
+    taken = base.matrix @ constants
+    rows = Rows(matrix, base.row_lower - taken, base.row_upper - taken)
     folded = stated.rows.magnitudes @ (abs(origin) + abs(constants * unit))
     for each in definitions:
         folded[each.rows] += each.folded
     is_empty = np.diff(rows.matrix.indptr) == 0
-    row_numbers = np.flatnonzero(~is_empty)
+    kept = np.flatnonzero(~is_empty)
     is_infeasible = bool((stated.lower > stated.upper).any() or (stated.row_lower > stated.row_upper).any())
     if is_empty.any():
         room = parameters.DP_CANCELLED * folded
         loose = Rows(base.matrix, base.row_lower - room, base.row_upper + room)
         is_infeasible |= bool(loose.violated(constants, 1e-6)[is_empty].any())
-        rows, folded = rows.chosen(row_numbers), folded[row_numbers]
+        rows, folded = rows.chosen(kept), folded[kept]
 
     # Where a node has narrower bounds than its stage, all of the stage get them as rows, and stay alike.
     narrower = (base.lower[planned] > layout.lower[slot]) | (base.upper[planned] < layout.upper[slot])
     if narrower.any():
         bounded = planned[(np.bincount(slot, narrower) > 0)[slot]]
-        matrix = selection(np.argsort(columns)[bounded], len(columns))
+        matrix = selection(position[bounded], len(columns))
         rows = Rows.stack([rows, Rows(matrix, base.lower[bounded], base.upper[bounded])], len(columns))
         folded = np.pad(folded, (0, len(bounded)))
-    restated = problem, origin, unit, definitions
+    rules = _rules(groups, layout)
     return Arrays(
-        *restated, layout, columns, row_numbers, rows, folded, is_infeasible, _terms(groups, layout)
+        problem, origin, unit, definitions, layout, columns, kept, rows, folded, is_infeasible, rules
     )
 
 
-def _terms(groups: Sequence[Group], layout: Layout) -> tuple[Flags, Floats, Floats] | None:
+def _rules(groups: Sequence[Group], layout: Layout) -> tuple[Flags, Floats, Floats] | None:
     """Of several groups, none revises. A node that is a chain of steps revises at the first."""
     if not any(group.terms for group in groups):
         return None
     group, tree = groups[0], layout.tree
-    steps, sites, charge = len(tree) // len(group.tree), np.zeros(len(tree), bool), np.zeros(len(tree))
-    sites[::steps], charge[::steps] = group.sites, group.price * group.tree.probability
-    return sites[tree.order], charge[tree.order], layout.given
+    steps, eligible, charge = len(tree) // len(group.tree), np.zeros(len(tree), bool), np.zeros(len(tree))
+    eligible[::steps], charge[::steps] = group.sites, group.price * group.tree.probability
+    return eligible[tree.order], charge[tree.order], layout.given
 
 
 def _offsets(labels: Ints, count: int) -> NDArray[np.int32]:
     """Where each label begins when they are sorted."""
     return np.concatenate([[0], np.cumsum(np.bincount(labels, minlength=count))]).astype(np.int32)
-
-
-def _renumbered(rows: Rows, columns: Ints, constants: Floats) -> Rows:
-    """With the columns in this order, and those that have a constant moved into the bounds."""
-    position = np.empty(len(columns), np.int32)
-    position[columns] = np.arange(len(columns))
-    matrix, taken = rows.matrix, rows.matrix @ np.nan_to_num(constants)
-    data = np.where(np.isnan(constants)[matrix.indices], matrix.data, 0)
-    result = sparse.csr_array((data, position[matrix.indices], matrix.indptr.copy()), shape=matrix.shape)
-    result.eliminate_zeros()
-    result.sort_indices()
-    return Rows(result, rows.lower - taken, rows.upper - taken)

@@ -11,14 +11,14 @@ from krevision import _core
 from krevision._support.arguments import Floats
 from krevision.engine._dynamic import parameters
 from krevision.engine._dynamic.arrays import Arrays, arrays_of
-from krevision.engine._dynamic.obstacles import UNFINISHED, Halt, ObstacleError, obstacle_of
+from krevision.engine._dynamic.obstacles import UNFINISHED, ObstacleError, obstacle_of
 from krevision.engine._search import Search
 from krevision.program._groups import Group
 
 # More revisions than any number of stages stand for a fresh plan at every node, for free.
-_FREE_OF_TERMS = 10_000
+_FREE_OF_RULES = 10_000
 
-_Want = Literal["cost", "optimum", "rough policy"]
+_Want = Literal["cost", "optimum", "heuristic policy"]
 
 
 @dataclass(eq=False)
@@ -27,15 +27,15 @@ class _Tables:
 
     arrays: Arrays
     core: _core.PlanSearch | None = None
-    least_values: bool = True
+    uses_monotonicity: bool = True
     obstacle: ObstacleError | None = None
 
-    def start_over(self, halt: Halt, culprit: int) -> None:
+    def start_over(self, halt: str, culprit: int) -> None:
         self.core = None
-        if self.least_values and halt in (Halt.NO_LEAST_VALUE, Halt.ROW_TANGLES_STOCK):
-            self.least_values = False  # what has no best value may still be a stock
+        if self.uses_monotonicity and halt in ("not monotone", "row tangles stock"):
+            self.uses_monotonicity = False  # what is not monotone may still be a stock
             return
-        numbers = self.arrays.row_numbers if halt.blames_row else self.arrays.columns
+        numbers = self.arrays.row_numbers if halt.startswith("row") else self.arrays.columns
         blamed = int(numbers[culprit]) if 0 <= culprit < len(numbers) else None
         self.obstacle = obstacle_of(self.arrays.problem, halt, blamed)
 
@@ -46,7 +46,7 @@ class Run:
 
     search: Search
     work: int = 0
-    halt: Halt = Halt.OUT_OF_TIME
+    halt: str = "out of time"
 
     @property
     def is_settled(self) -> bool:
@@ -76,16 +76,16 @@ class Run:
     ) -> bool:
         """A bound and ever better policies, from values that the optimum needs anyway. Whether to go on."""
         search, tree = self.search, self.search.problem.tree
-        unlimited = _FREE_OF_TERMS if tables.arrays.terms else tree.most_forks
+        unlimited = _FREE_OF_RULES if tables.arrays.rules else tree.most_forks
         usual = self.work + parameters.DP_UNLIMITED_WORK_PER_NODE * len(tree)
         answer = self._ask(tables, unlimited, "cost", min(budget, usual))
-        if not answer and self.halt != Halt.OUT_OF_TIME and self.work < budget and has_tight_lp():
+        if not answer and self.halt != "out of time" and self.work < budget and has_tight_lp():
             raise ObstacleError("the model has many states and a nearly integer LP, so a solver is quicker")
         if not (answer := answer or self._ask(tables, unlimited, "cost", budget)):
             return False
         search.raise_bound(answer[0])
         for fewer in range(revisions + 1 if revisions < unlimited else 0):
-            if search.is_proved or not (answer := self._ask(tables, fewer, "rough policy", budget)):
+            if search.is_proved or not (answer := self._ask(tables, fewer, "heuristic policy", budget)):
                 return False
             if answer[0] < search.value:
                 search.offer(answer[1])
@@ -96,18 +96,18 @@ class Run:
         arrays, clock = tables.arrays, self.search.clock
         while not tables.obstacle:
             tables.core = tables.core or _core.PlanSearch(
-                *arrays.for_core(), tables.least_values, parameters.DP_MOST_BYTES, arrays.terms
+                *arrays.for_core(), tables.uses_monotonicity, parameters.DP_MOST_BYTES, arrays.rules
             )
             left = most - self.work
             limits = left, parameters.DP_PACE * left, clock.seconds_left, clock.stop
-            halt, culprit, value, x, prefixes, work = tables.core.solve(
-                revisions, want == "rough policy", want != "cost", *limits
+            self.halt, culprit, value, x, prefixes, work = tables.core.solve(
+                revisions, want == "heuristic policy", want != "cost", *limits
             )
             self.search.nodes += prefixes
-            self.work, self.halt = self.work + work, Halt(halt)
+            self.work += work
             if self.halt in UNFINISHED:
                 return None
-            if self.halt == Halt.FINISHED:
+            if self.halt == "finished":
                 return value + arrays.problem.base.offset, arrays.point(x) if len(x) else x
             tables.start_over(self.halt, culprit)
         raise ObstacleError(str(tables.obstacle), too_large=tables.obstacle.too_large)

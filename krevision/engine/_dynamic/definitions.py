@@ -1,4 +1,4 @@
-"""Taking out columns that only name a sum, such as a slack or a node's cost, and hide the structure."""
+"""Presolve of column singletons, such as a slack or a node's cost. They only name a sum, and hide the state."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def _take_out(problem: Problem, base: Milp) -> tuple[Milp, Definitions] | None:
         never_binds = (least >= side - own[1]) & (most <= side - own[0])
     chosen = np.flatnonzero(np.isfinite(side) & (is_slack | ((price != 0) & never_binds)))
     chosen = chosen[np.unique(row[chosen], return_index=True)[1]]
-    if not chosen.size or not (chosen := chosen[_whole_stages(problem, column[chosen])]).size:
+    if not chosen.size or not (chosen := chosen[_in_full_stages(problem, column[chosen])]).size:
         return None
     row, column, side, price = row[chosen], column[chosen], side[chosen], price[chosen]
     folded = np.minimum(abs(side), np.nan_to_num(abs(own[:, chosen]), posinf=0).max(axis=0))
@@ -95,7 +95,7 @@ def _rest_of_row(base: Milp, entries: Ints, row: Ints, sign: int) -> Floats:
     )
 
 
-def _whole_stages(problem: Problem, columns: Ints) -> Flags:
+def _in_full_stages(problem: Problem, columns: Ints) -> Flags:
     """Whether a column's counterparts at all nodes of its stage are among these. Nodes must stay alike."""
     key = (
         column_families(problem.variables.values()) * problem.tree.n_stages

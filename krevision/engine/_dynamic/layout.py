@@ -18,7 +18,7 @@ from krevision.tree._topology import Topology
 
 # As in csrc/dp/parameters.h.
 _MOST_STAGES = 400
-_MOST_OPTIONS = 2**20
+_MOST_ACTIONS = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Layout:
     given: Floats  # NaN where no plan is in force
 
     @property
-    def options(self) -> Floats:
+    def actions(self) -> Floats:
         """The logarithm to base 2 of their number, by stage."""
         return np.asarray(np.bincount(self.stage, np.log2(np.maximum(self.upper - self.lower + 1, 1)), 1))
 
@@ -54,9 +54,11 @@ def layout_of(problem: Problem, groups: Sequence[Group], origin: Floats) -> Layo
     given[slot] -= origin[planned]  # once for each slot, however often it is listed
     ranges = np.fmin(lower, given), np.fmax(upper, given), given
     layout = Layout(tree, problem.column_nodes, planned, slot, np.nonzero(present)[0], *ranges)
-    if layout.options.max() > np.log2(parameters.DP_FEW_ACTIONS):
-        layout = _in_steps(layout, _blocks(problem, planned, components))
-    _require_few_options(problem, layout)
+    if layout.actions.max() > np.log2(parameters.DP_FEW_ACTIONS):
+        layout = _in_steps(layout, _independent_sets(problem, planned, components))
+    if layout.actions.max() > np.log2(_MOST_ACTIONS):
+        widest = np.where(layout.stage == layout.actions.argmax(), layout.upper - layout.lower, 0).argmax()
+        raise _too_many_actions(problem, int(layout.planned[(layout.slot == widest).argmax()]))
     return layout
 
 
@@ -81,35 +83,27 @@ def _require_short_rows(problem: Problem, group: Group) -> None:
     """A quick look at the group's longest row. Ranges may yet be narrowed, so they count as 4 values."""
     bits = np.log2(np.where(group.slots, np.minimum(group.upper - group.lower + 1, 4), 1))
     matrix = problem.base.matrix
-    if bits.sum(axis=1).max() <= np.log2(_MOST_OPTIONS) or not matrix.nnz:
+    if bits.sum(axis=1).max() <= np.log2(_MOST_ACTIONS) or not matrix.nnz:
         return
     component = np.full(problem.base.n_columns + 1, -1)
     component[group.columns] = np.arange(bits.shape[1])
     row = int((with_entries(matrix, np.ones(matrix.nnz)) @ (component[:-1] >= 0)).argmax())
-    bits *= np.isin(
-        np.arange(bits.shape[1]), component[matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]]
-    )
+    bits *= np.isin(np.arange(bits.shape[1]), component[matrix[[row]].indices])
     stage = int(bits.sum(axis=1).argmax())
-    if bits[stage].sum() > np.log2(_MOST_OPTIONS):
+    if bits[stage].sum() > np.log2(_MOST_ACTIONS):
         node = (problem.tree.stage == stage).argmax()
-        raise _too_many_options(problem, int(group.columns[node, bits[stage].argmax()]))
+        raise _too_many_actions(problem, int(group.columns[node, bits[stage].argmax()]))
 
 
-def _require_few_options(problem: Problem, layout: Layout) -> None:
-    if layout.options.max() > np.log2(_MOST_OPTIONS):
-        widest = np.where(layout.stage == layout.options.argmax(), layout.upper - layout.lower, 0).argmax()
-        raise _too_many_options(problem, int(layout.planned[(layout.slot == widest).argmax()]))
-
-
-def _too_many_options(problem: Problem, column: int) -> ObstacleError:
+def _too_many_actions(problem: Problem, column: int) -> ObstacleError:
     return ObstacleError(
         f"the strategic variables of stage {problem.tree.stage[problem.column_nodes[column]]}, such as "
-        f"{problem.name_of(column)!r}, have more than {_MOST_OPTIONS:,} combinations of values",
+        f"{problem.name_of(column)!r}, have more than {_MOST_ACTIONS:,} combinations of values",
         too_large=True,
     )
 
 
-def _blocks(problem: Problem, planned: Ints, components: Ints) -> Ints:
+def _independent_sets(problem: Problem, planned: Ints, components: Ints) -> Ints:
     """Numbers the columns so that no row and no component of the plan has two numbers."""
     matrix, n = problem.base.matrix, problem.base.n_columns
     tails = np.concatenate([matrix.indices, planned])
@@ -122,13 +116,13 @@ def _blocks(problem: Problem, planned: Ints, components: Ints) -> Ints:
     return np.asarray(number[labels[:n]])
 
 
-def _in_steps(layout: Layout, block: Ints) -> Layout:
-    """Each node becomes a chain with a step for each block, so that options add up and do not multiply."""
-    tree, count = layout.tree, int(block.max()) + 1
+def _in_steps(layout: Layout, independent: Ints) -> Layout:
+    """Each node becomes a chain with a step for each independent set, so that actions add up and do not multiply."""
+    tree, count = layout.tree, int(independent.max()) + 1
     steps = min(count, _MOST_STAGES // tree.n_stages)
     if steps == 1:
         return layout
-    step = block * steps // count
+    step = independent * steps // count
     parent = np.arange(len(tree) * steps) - 1
     parent[::steps] = tree.parent * np.int64(steps) + steps - 1
     parent[tree.root * steps] = -1
@@ -154,7 +148,7 @@ def _useful_ranges(problem: Problem, planned: Ints, slot: Ints, count: int) -> t
 
 
 def _most_useful(problem: Problem, sign: int) -> Floats:
-    """By column, a whole value past which more of `sign` times it neither pays nor is needed by any row."""
+    """By column, an integer past which more of `sign` times it neither pays nor is needed by any row."""
     base, matrix = problem.base, problem.base.matrix
     row, column = entry_rows(matrix), matrix.indices
     floor = (base.lower if sign > 0 else -base.upper) + 0.0

@@ -2,51 +2,28 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 from krevision.engine._dynamic import parameters
 from krevision.errors import OptionError, TooLargeError
 from krevision.program._problem import Problem
 
-
-class Halt(IntEnum):
-    """`kr_halt` of csrc/dp/work.h."""
-
-    FINISHED = 0
-    OUT_OF_TIME = 2
-    OUT_OF_WORK = 3
-    SUBTREE_TOO_SLOW = 4
-    OVER_MEMORY_CAP = 6
-    ROW_JOINS_BRANCHES = 7
-    ROW_TANGLES_STOCK = 8
-    TOO_MANY_LINKS = 9
-    SECOND_STOCK = 10
-    NO_LEAST_VALUE = 11
-    PART_TOO_LARGE = 12
-    PART_TOO_HARD = 13
-    PART_UNBOUNDED = 14
-
-    @property
-    def blames_row(self) -> bool:
-        return self in (Halt.ROW_JOINS_BRANCHES, Halt.ROW_TANGLES_STOCK)
-
-
+# By the halts of csrc/binding/plan_search.c. After these first ones, the core can be asked again.
 UNFINISHED = {
-    Halt.OUT_OF_TIME: "it was stopped before it could finish",
-    Halt.OUT_OF_WORK: "it used up its budget of work",
-    Halt.SUBTREE_TOO_SLOW: "one subtree took far more than its share of the budget of work",
+    "out of time": "it was stopped before it could finish",
+    "out of work": "it used up its budget of work",
+    "subtree too slow": "one subtree took far more than its share of the budget of work",
 }
 _REASONS = {
-    Halt.ROW_JOINS_BRANCHES: "{} joins nodes that lie on no one path",
-    Halt.ROW_TANGLES_STOCK: "{} ties a stock's level to its flows, beside the stock's own balance",
-    Halt.TOO_MANY_LINKS: "{} is one of more than 64 quantities that later nodes depend on",
-    Halt.SECOND_STOCK: "{} is carried to later nodes beside another quantity that the plan does not settle, "
+    "over memory cap": f"its tables would pass their cap of {parameters.DP_MOST_BYTES / 2**30:g} GiB",
+    "row joins branches": "{} joins nodes that lie on no one path",
+    "row tangles stock": "{} ties a stock's level to its flows, beside the stock's own balance",
+    "too many linking": "{} is one of more than 64 quantities that later nodes depend on",
+    "second stock": "{} is carried to later nodes beside another quantity that the plan does not settle, "
     "and there can be only one such stock",
-    Halt.NO_LEAST_VALUE: "{} is carried to later nodes, and its rows do not settle its best value",
-    Halt.PART_TOO_LARGE: "{} is part of too large a program within one node",
-    Halt.PART_TOO_HARD: "{} is part of a program within one node that needs a solver, for its integers or "
+    "not monotone": "{} is carried to later nodes, and its rows do not settle its best value",
+    "block too large": "{} is part of too large a program within one node",
+    "block too hard": "{} is part of a program within one node that needs a solver, for its integers or "
     "the range of its numbers",
-    Halt.PART_UNBOUNDED: "{} is part of a cost that may fall without end",
+    "block unbounded": "{} is part of a cost that may fall without end",
 }
 
 
@@ -66,20 +43,17 @@ def continuous_plan(name: str) -> ObstacleError:
     return ObstacleError(f"the strategic variable {name!r} is continuous, so plans cannot be listed")
 
 
-def obstacle_of(problem: Problem, halt: Halt, culprit: int | None) -> ObstacleError:
-    if halt == Halt.OVER_MEMORY_CAP:
-        cap = parameters.DP_MOST_BYTES / 2**30
-        return ObstacleError(f"its tables would pass their cap of {cap:g} GiB", too_large=True)
-    if culprit is None:
-        return ObstacleError(_REASONS[halt].format("a variable"))
-    return ObstacleError(_REASONS[halt].format((row_at if halt.blames_row else column_at)(problem, culprit)))
+def obstacle_of(problem: Problem, halt: str, culprit: int | None) -> ObstacleError:
+    """The culprit is a row if the halt's name begins with "row", and otherwise a column."""
+    place = "a variable"
+    if culprit is not None and halt.startswith("row"):
+        place = _row_at(problem, culprit)
+    elif culprit is not None:
+        place = f"{problem.name_of(culprit)!r} at {problem.tree.describe(int(problem.column_nodes[culprit]))}"
+    return ObstacleError(_REASONS[halt].format(place), too_large=halt == "over memory cap")
 
 
-def column_at(problem: Problem, column: int) -> str:
-    return f"{problem.name_of(column)!r} at {problem.tree.describe(int(problem.column_nodes[column]))}"
-
-
-def row_at(problem: Problem, row: int) -> str:
+def _row_at(problem: Problem, row: int) -> str:
     for block in problem.constraints:
         if row < len(block.rows.lower):
             place, component = (int(each[row]) for each in block.places)

@@ -1,4 +1,4 @@
-"""Counting variables from their own bounds, so that a large origin leaves no small difference to rounding."""
+"""Translating and rescaling the variables, so that a large origin leaves no small difference to rounding."""
 
 from __future__ import annotations
 

@@ -12,8 +12,7 @@ from searches import search_of
 import krevision as kr
 from krevision import _core
 from krevision.engine import _dynamic
-from krevision.engine._dynamic import budgets, parameters
-from krevision.engine._dynamic.obstacles import Halt
+from krevision.engine._dynamic import budgets, obstacles, parameters
 from krevision.engine._search import Search
 from krevision.errors import OptionError, TooLargeError
 from krevision.model._freezing import freeze
@@ -96,10 +95,14 @@ def test_options_that_could_not_be_priced_in_time_are_not_begun(monkeypatch):
     assert _dynamic.attempt(search, budgeted=True) == _dynamic.Attempt(False, 0, reason)
 
 
-def test_the_halts_are_those_of_the_core(request):
-    header = (request.config.rootpath / "csrc/dp/work.h").read_text()
-    names = re.findall(r"^    KR_(\w+)", header[: header.index("} kr_halt;")], re.MULTILINE)
-    assert [names[halt] for halt in Halt] == [halt.name for halt in Halt]
+def test_every_halt_of_the_core_has_a_name_and_a_reason(request):
+    header, binding = (
+        (request.config.rootpath / "csrc" / f).read_text() for f in ("dp/work.h", "binding/plan_search.c")
+    )
+    halts = re.findall(r"^    KR_(\w+)", header[: header.index("} kr_halt;")], re.MULTILINE)
+    names = dict(re.findall(r'\[KR_(\w+)\] = "(.*?)"', binding))
+    assert {*names, "INTERRUPTED", "OUT_OF_MEMORY"} == set(halts)
+    assert set(names.values()) == {"finished", *obstacles.UNFINISHED, *obstacles._REASONS}
 
 
 @pytest.mark.parametrize("name", ["setups", "unit_commitment"])
@@ -129,8 +132,8 @@ def test_a_search_that_runs_out_of_work_hands_over_a_policy_and_a_bound(name, mo
 def test_a_search_goes_on_rightly_wherever_it_was_cut_off(name):
     problem = freeze(draft_of(_field.field_model(name, 121)))
     core = _core.PlanSearch(*budgets.arrays_of(problem, problem.groups).for_core(), True, 1e9)
-    work, halt = 1e4, Halt.OUT_OF_WORK
-    while halt == Halt.OUT_OF_WORK:
+    work, halt = 1e4, "out of work"
+    while halt == "out of work":
         halt, _, value, *_ = core.solve(2, False, True, work, math.inf, math.inf, _core.Stop())
         work *= 1.2
     assert work > 1e6 and value + problem.base.offset == pytest.approx(OPTIMA[name][2], abs=1e-4)

@@ -1,5 +1,6 @@
-/* Finds each node's rows and links, from the leaves up. Sums that are multiples of each other are one link.
- */
+/* Finds each node's rows and linking variables, from the leaves up. A row belongs to its deepest node, and
+ * asks the parent for the sum of its other terms. Sums that are multiples of each other are one linking
+ * variable. This relies on each row lying on one path from the root. */
 #include <stdlib.h>
 
 #include "dp/model.h"
@@ -10,7 +11,7 @@ typedef struct prefix {
     const double *values;
     int32_t n, row;
     int hurts;     /* for the sum divided by its last coefficient */
-    kr_term *user; /* in a child's line, and short of the link's number */
+    kr_term *user; /* in a child's line, and short of the linking variable's number */
     struct prefix *next;
 } prefix;
 
@@ -71,7 +72,7 @@ static kr_line localise(kr_model *model, kr_node v, const prefix *p, double divi
     if (above > 0) {
         kr_node parent = model->source.tree->parent[v];
         kr_term *user = &line.terms[line.n++];
-        *user = (kr_term){first[v + 1] - first[v] + KR_GAUGES, p->values[above - 1] / divisor};
+        *user = (kr_term){first[v + 1] - first[v] + KR_STOCK_VARIABLES, p->values[above - 1] / divisor};
         prefix *request = KR_SCRATCH(&model->work, prefix, 1);
         int hurts = kr_times(p->hurts, p->values[above - 1] / last_value(p));
         *request = (prefix){p->columns, p->values, above, p->row, hurts, user, requests[parent]};
@@ -80,7 +81,7 @@ static kr_line localise(kr_model *model, kr_node v, const prefix *p, double divi
     return line;
 }
 
-static void gather_links(kr_model *model, kr_node v, prefix **requests)
+static void gather_linking(kr_model *model, kr_node v, prefix **requests)
 {
     kr_lines *lines = &model->lines[v];
     int32_t count = 0, n = 0;
@@ -92,20 +93,20 @@ static void gather_links(kr_model *model, kr_node v, prefix **requests)
         asked[n - 1].hurts |= request.hurts;
         request.user->index += n - 1;
     }
-    if (n > KR_MOST_LINKS)
-        kr_give_up(&model->work, KR_TOO_MANY_LINKS, asked[0].columns[asked[0].n - 1]);
-    lines->n_links = n;
-    lines->links = KR_KEEP(&model->work, kr_line, n);
+    if (n > KR_MOST_LINKING)
+        kr_give_up(&model->work, KR_TOO_MANY_LINKING, asked[0].columns[asked[0].n - 1]);
+    lines->n_linking = n;
+    lines->linking = KR_KEEP(&model->work, kr_line, n);
     lines->hurts = KR_KEEP(&model->work, unsigned char, n);
     for (int32_t i = 0; i < n; i++) {
-        lines->links[i] = localise(model, v, &asked[i], last_value(&asked[i]), requests);
+        lines->linking[i] = localise(model, v, &asked[i], last_value(&asked[i]), requests);
         lines->hurts[i] = (unsigned char)asked[i].hurts;
     }
 }
 
 /* What a row is divided by, with its last coefficient's sign: the largest coefficient of the node's
- * continuous columns, or else the smallest of all. A big M must not set the scale, or the leeway would grow
- * with it. */
+ * continuous columns, or else the smallest of all. A big M must not set the scale, or the tolerance would
+ * grow with it. */
 static double row_scale(const kr_source *source, kr_node v, const prefix *row)
 {
     double largest = 0, smallest = INFINITY;
@@ -186,7 +187,7 @@ static prefix **rows_by_node(kr_model *model)
     return lists;
 }
 
-void kr_find_links(kr_model *model)
+void kr_find_linking_variables(kr_model *model)
 {
     kr_work *work = &model->work;
     kr_node n = model->source.tree->n;
@@ -194,7 +195,7 @@ void kr_find_links(kr_model *model)
     model->lines = KR_KEEP(work, kr_lines, n);
     prefix **rows = rows_by_node(model), **requests = KR_ZEROS(work, prefix *, n);
     for (kr_node v = n - 1; v >= 0; v--) {
-        gather_links(model, v, requests);
+        gather_linking(model, v, requests);
         gather_rows(model, v, rows[v], requests);
     }
     work->scratch = mark;
