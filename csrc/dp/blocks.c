@@ -187,19 +187,33 @@ static void branch(branching *b, int32_t depth) // NOLINT(misc-no-recursion): to
     }
 }
 
+/* A level that the curves allow can lie just outside the block's own range, by their tolerance. So it gets
+ * room, a little more each time. The policy is checked afterwards. */
+static void solve_near(branching *b, double level)
+{
+    kr_simplex *lp = b->block->simplex;
+    b->lenience = KR_STOCK_LENIENCE;
+    for (int trial = 0; trial <= KR_MOST_WIDENINGS && b->best == INFINITY; trial++) {
+        double room = trial ? ldexp(KR_LEAST_TOLERANCE, 2 * trial) : 0;
+        lp->lower[lp->n - 1] = level - room;
+        lp->upper[lp->n - 1] = level + room;
+        branch(b, 0);
+    }
+}
+
 double kr_solve_block(kr_model *model, const kr_node_block *block, int32_t rhs, double level, double *x)
 {
-    int32_t last = block->n_columns - 1;
-    bool has_stock_variable = last >= 0 && block->columns[last] < 0;
-    branching b = {model, block, INFINITY, x, 0, has_stock_variable ? KR_STOCK_LENIENCE : 2};
-    /* A feasible LP gains only rounding from looser rows, so it keeps the values that the user wrote. */
-    int first = !block->has_errors || block->has_integers || has_stock_variable;
-    for (int loosened = first; loosened < 2 && b.best == INFINITY; loosened++) {
-        if (!kr_bound_block(model, block, model->right_sides.vectors[rhs].values, loosened))
-            continue;
-        if (has_stock_variable)
-            block->simplex->lower[last] = block->simplex->upper[last] = level;
-        branch(&b, 0);
+    const double *values = model->right_sides.vectors[rhs].values;
+    branching b = {model, block, INFINITY, x, 0, 2};
+    if (block->n_columns && block->columns[block->n_columns - 1] < 0) {
+        if (kr_bound_block(model, block, values, true))
+            solve_near(&b, level);
+        return b.best;
     }
+    /* A feasible LP gains only rounding from looser rows, so it keeps the values that the user wrote. */
+    for (int loosened = !block->has_errors || block->has_integers; loosened < 2 && b.best == INFINITY;
+         loosened++)
+        if (kr_bound_block(model, block, values, loosened))
+            branch(&b, 0);
     return b.best;
 }

@@ -45,12 +45,28 @@ static pen begin(kr_work *work, size_t room, double slope, double intercept)
     return (pen){knots, knots};
 }
 
+/* Whether the line to the right starts higher than the knot, by more than its slope explains over `width`.
+ * Over a negligible width it does not matter. */
+static inline bool jumps_up(const kr_knot *knot, double width)
+{
+    if (!(width > KR_NEGLIGIBLE_ERROR))
+        return false;
+    if (knot->intercept == INFINITY)
+        return knot->at < INFINITY;
+    return on_line(knot, knot->x) - knot->at > rounding(knot, knot->x) + fabs(knot->slope) * width;
+}
+
 static inline void draw(pen *p, double x, double at, double slope, double intercept)
 {
     kr_knot knot = {x, at, intercept < INFINITY ? slope : 0, intercept}, *last = p->last;
     if (x == -INFINITY || x - last->x <= kr_tolerance(x)) {
-        *last =
-            (kr_knot){last->x, x == -INFINITY ? INFINITY : kr_lesser(at, last->at), knot.slope, intercept};
+        knot.at = x == -INFINITY ? INFINITY : kr_lesser(at, last->at);
+        /* Close knots become one, on the left. But a jump up stays where it is: to move it left would cut off
+         * levels, by a little more at every stage. */
+        if (jumps_up(&knot, x - last->x))
+            *++p->last = knot;
+        else
+            *last = (kr_knot){last->x, knot.at, knot.slope, intercept};
         return;
     }
     if (last->intercept == INFINITY) {
@@ -98,11 +114,12 @@ kr_curve kr_keep_only(kr_work *work, kr_pile mark, kr_curve f)
 typedef struct {
     const kr_knot *f, *g, *last_f, *last_g;
     double x, at_f, at_g;
+    double width; /* from x to the other curve's knot, where two that are close count as one */
 } walk;
 
 static inline walk start(kr_curve f, kr_curve g)
 {
-    return (walk){f.knots, g.knots, f.knots + f.n - 1, g.knots + g.n - 1, -INFINITY, INFINITY, INFINITY};
+    return (walk){f.knots, g.knots, f.knots + f.n - 1, g.knots + g.n - 1, -INFINITY, INFINITY, INFINITY, 0};
 }
 
 static inline double next_x(const walk *w)
@@ -116,9 +133,22 @@ static inline void step_to(walk *w, double x)
     bool on_f = w->f < w->last_f && w->f[1].x <= reach, on_g = w->g < w->last_g && w->g[1].x <= reach;
     w->f += on_f;
     w->g += on_g;
-    w->x = on_f ? w->f->x : x;
+    w->x = x;
+    w->width = on_f && on_g ? fabs(w->f->x - w->g->x) : 0;
     w->at_f = on_f ? w->f->at : on_line(w->f, x);
     w->at_g = on_g ? w->g->at : on_line(w->g, x);
+}
+
+/* Draw the knot at which a walk stands. Its value holds across the walk's width. */
+static inline void draw_here(pen *p, const walk *w, double at, double slope, double intercept)
+{
+    kr_knot right = {w->x + w->width, at, slope, intercept};
+    if (jumps_up(&right, w->width)) {
+        draw(p, w->x, at, 0, at);
+        draw(p, right.x, at, slope, intercept);
+    } else {
+        draw(p, w->x, at, slope, intercept);
+    }
 }
 
 kr_curve kr_sum(kr_work *work, kr_curve f, kr_curve g)
@@ -132,7 +162,8 @@ kr_curve kr_sum(kr_work *work, kr_curve f, kr_curve g)
                   w.f->intercept + w.g->intercept);
     while (w.f < w.last_f || w.g < w.last_g) {
         step_to(&w, next_x(&w));
-        draw(&p, w.x, w.at_f + w.at_g, add_slopes(w.f->slope, w.g->slope), w.f->intercept + w.g->intercept);
+        draw_here(&p, &w, w.at_f + w.at_g, add_slopes(w.f->slope, w.g->slope),
+                  w.f->intercept + w.g->intercept);
     }
     return finish(work, p);
 }
@@ -159,7 +190,7 @@ kr_curve kr_lower_envelope(kr_work *work, kr_curve f, kr_curve g)
     for (;;) {
         double crossing = 0, end = next_x(&w);
         const kr_knot *line = lower_line(w.f, w.g, w.x, &crossing);
-        draw(&p, w.x, kr_lesser(w.at_f, w.at_g), line->slope, line->intercept);
+        draw_here(&p, &w, kr_lesser(w.at_f, w.at_g), line->slope, line->intercept);
         if (end - crossing > kr_tolerance(crossing)) {
             line = line == w.f ? w.g : w.f;
             draw(&p, crossing, on_line(line, crossing), line->slope, line->intercept);
@@ -312,7 +343,7 @@ kr_range kr_undercut(kr_curve f, kr_curve g)
         double from = w.x, to = next_x(&w);
         if (w.at_g - w.at_f >
             10 * (KR_SAME_COST * fabs(w.at_f) + (w.f->intercept < INFINITY ? rounding(w.f, from) : 0)))
-            range = (kr_range){kr_lesser(range.lower, from), from};
+            range = (kr_range){kr_lesser(range.lower, from), from + w.width};
         if (w.f->intercept < INFINITY &&
             (w.g->intercept == INFINITY || is_below(w.f, w.g, from) || is_below(w.f, w.g, to)))
             range = (kr_range){kr_lesser(range.lower, from), to};

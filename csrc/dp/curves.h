@@ -1,5 +1,6 @@
 /* Piecewise linear functions of a stock's level, with jumps and gaps. Results are in scratch memory, or are
- * the argument itself. Levels within kr_tolerance of each other count as one, with the lower of their values.
+ * the argument itself. Levels within kr_tolerance of each other count as one, with the lower of their values,
+ * and a curve never loses a level by that.
  */
 #ifndef KR_CURVES_H
 #define KR_CURVES_H

@@ -166,6 +166,10 @@ static void advance(plan_search *q, const keeper *nodes, int32_t n, int32_t acti
 static void record(plan_search *q, kr_curve cost, int32_t stage)
 {
     kr_work *work = &q->model->work;
+    /* A plan is wanted at one level. A dearer one can still gain a sliver of levels beside it, by rounding.
+     */
+    if (q->plan && !(kr_lowest(cost).at < kr_lowest(q->best).at))
+        return;
     kr_curve best = kr_copy_curve(work, &work->scratch, kr_lower_envelope(work, q->best, cost));
     q->room->knots = kr_reserve(work, q->room->knots, &q->room->capacity, (size_t)best.n, sizeof(kr_knot));
     q->best = (kr_curve){memcpy(q->room->knots, best.knots, (size_t)best.n * sizeof(kr_knot)), best.n};

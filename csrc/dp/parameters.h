@@ -40,6 +40,9 @@ static const double KR_USUAL_SHARE = 1e-12, KR_USUAL_TOLERANCE = 1e-6, KR_LEAST_
 static const double KR_NEGLIGIBLE_ERROR = 1e-11;
 /* The errors of many stages may move a stock off the integers, by this multiple of KR_LEAST_TOLERANCE. */
 static const double KR_STOCK_LENIENCE = 1e5;
+/* The room around a traced level grows fourfold this often, to the tolerance of a level of several billion.
+ */
+enum { KR_MOST_WIDENINGS = 8 };
 /* States are the same if they differ in their last bits only. Large numbers ignore fewer, down to the least,
  * so that the difference stays within the tolerance. */
 enum { KR_IGNORED_BITS = 10, KR_LEAST_IGNORED_BITS = 4, KR_LARGE_EXPONENT = 19 };

@@ -96,12 +96,22 @@ static kr_range cut(kr_range range, const kr_curve *stock_variable)
     return both;
 }
 
+/* a + b, moved one way by as much of their tolerance as a smaller sum might not get. */
+static double outwards(double a, double b, double direction)
+{
+    double size = kr_lesser(fabs(a), fabs(b));
+    return a + b +
+           (a * b < 0 && size < INFINITY
+                ? direction * kr_greater(0, kr_relative_tolerance(size) - KR_LEAST_TOLERANCE)
+                : 0);
+}
+
 static kr_range moved(kr_range range, const kr_curve *stock_variable)
 {
     kr_range step = kr_domain(*stock_variable);
     return kr_is_empty(range) || kr_is_empty(step)
                ? KR_NO_LEVELS
-               : (kr_range){range.lower + step.lower, range.upper + step.upper};
+               : (kr_range){outwards(range.lower, step.lower, -1), outwards(range.upper, step.upper, 1)};
 }
 
 static kr_range scaled(kr_range range, double gain)
@@ -138,22 +148,30 @@ kr_curve kr_pass_back(kr_work *work, const kr_transition *transition, kr_curve b
     return kr_sum(work, kr_within(work, before, entering), *transition->stock_variables[KR_ENTERING]);
 }
 
-static double best_step(kr_work *work, const kr_curve *step, kr_curve after, double level)
+/* Fill `flow` with the best step from a level, and return the level that it leads to. Each is read from its
+ * own curve, since their sum could miss a knot by the rounding error of large terms. */
+static double best_step(kr_work *work, const kr_curve *step, kr_curve after, double level, double *flow)
 {
-    return kr_lowest(kr_sum(work, *step, kr_transformed(work, after, 1, level, 0))).x;
+    /* The curves meet as functions of the new level. As functions of the step, a large level would cancel,
+     * and leave its rounding error beside a small tolerance. */
+    double next = kr_lowest(kr_sum(work, kr_transformed(work, *step, 1, -level, 0), after)).x;
+    double exact = next - level, nearest = INFINITY;
+    for (int32_t i = 1; i < step->n; i++)
+        if (fabs(step->knots[i].x - exact) < fabs(nearest - exact))
+            nearest = step->knots[i].x;
+    *flow = fabs(nearest - exact) <= kr_tolerance(level) ? nearest : exact;
+    return next;
 }
 
-void kr_pass_forward(kr_work *work, const kr_transition *transition, kr_curve below, double *stock_variables)
+void kr_pass_forward(kr_work *work, const kr_transition *transition, kr_curve below, double *values)
 {
     kr_pile mark = work->scratch;
-    kr_curve leaving = kr_sum(work, below, *transition->stock_variables[KR_LEAVING]);
-    stock_variables[KR_INFLOW] =
-        best_step(work, transition->stock_variables[KR_INFLOW], after_inflow(work, transition, leaving),
-                  stock_variables[KR_ENTERING]);
-    stock_variables[KR_HELD] =
-        transition->gain[0] * (stock_variables[KR_ENTERING] + stock_variables[KR_INFLOW]);
-    stock_variables[KR_ADDED] = best_step(work, transition->stock_variables[KR_ADDED], leaving,
-                                          transition->gain[1] * stock_variables[KR_HELD]);
-    stock_variables[KR_LEAVING] = transition->gain[1] * stock_variables[KR_HELD] + stock_variables[KR_ADDED];
+    const kr_curve *const *costs = transition->stock_variables;
+    kr_curve leaving = kr_sum(work, below, *costs[KR_LEAVING]),
+             after = after_inflow(work, transition, leaving);
+    values[KR_HELD] = transition->gain[0] *
+                      best_step(work, costs[KR_INFLOW], after, values[KR_ENTERING], &values[KR_INFLOW]);
+    values[KR_LEAVING] =
+        best_step(work, costs[KR_ADDED], leaving, transition->gain[1] * values[KR_HELD], &values[KR_ADDED]);
     work->scratch = mark;
 }

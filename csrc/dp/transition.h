@@ -21,6 +21,6 @@ kr_range kr_leaving_range(const kr_transition *transition, kr_range entering);
 kr_curve kr_pass_back(kr_work *work, const kr_transition *transition, kr_curve below, kr_range entering);
 
 /* The best values of the stock variables, given the first of them. */
-void kr_pass_forward(kr_work *work, const kr_transition *transition, kr_curve below, double *stock_variables);
+void kr_pass_forward(kr_work *work, const kr_transition *transition, kr_curve below, double *values);
 
 #endif

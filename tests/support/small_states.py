@@ -11,9 +11,10 @@ import krevision as kr
 class Writer:
     """States a model with its columns and rows shuffled, negated and scaled, and its sense at random."""
 
-    def __init__(self, seed, nodes=(6, 22), origin=0, big_m=200):
-        """The optimum is the same whatever `origin` the variables count from, and for any larger `big_m`."""
+    def __init__(self, seed, nodes=(6, 22), origin=0, scale=1, big_m=200):
+        """The optimum is the same for any `origin` and `scale` of the variables, and any larger `big_m`."""
         self.origins, self.big_m = itertools.cycle([origin, 0, -origin, origin][seed % 3 :]), big_m
+        self.scale = scale
         self.random = random = np.random.default_rng(seed)
         self.tree = lopsided_tree(random, int(random.integers(*nodes)), 6)
         if self.flip(0.25):
@@ -48,7 +49,7 @@ class Writer:
             x = self.model.add_variables(name, kind=kind, **others)
             return 1 - x if self.is_disguised and self.flip(0.3) else x
         unit = self.pick(1, -1) * (1 if kind == "integer" else self.pick(1, 1, 0.01, 3, 1000))
-        unit = unit if self.is_disguised else 1
+        unit = (unit if self.is_disguised else 1) / (1 if kind == "integer" else self.scale)
         low, high = (lower / unit, upper / unit)[:: 1 if unit > 0 else -1]
         origin = next(self.origins) / max(abs(unit), 1)
         x = self.model.add_variables(name, kind=kind, lower=origin + low, upper=origin + high, **others)

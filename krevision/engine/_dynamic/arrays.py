@@ -1,4 +1,4 @@
-"""The frozen problem as the core reads it: columns in the depth-first order of the nodes, and no constants."""
+"""The frozen problem as the core reads it: columns in the tree's depth-first order, and no constants."""
 
 from __future__ import annotations
 

@@ -118,9 +118,15 @@ class Run:
             search.verdict = "infeasible"
             return
         search.offer(x)
-        # Adding a large constant can round the two sums of one cost differently.
-        is_same = abs(search.value - value) <= parameters.DP_CANCELLED * abs(problem.base.offset)
-        search.raise_bound(search.value if is_same else value)
+        excess, terms = (
+            search.value - value,
+            abs(problem.base.cost) @ abs(search.best.x) if search.best else 0,
+        )
+        room = (search.gap + parameters.DP_SAME_COST) * abs(value) + parameters.DP_SAME_COST_OF_TERMS * terms
+        if abs(excess) <= parameters.DP_CANCELLED * abs(problem.base.offset):
+            search.raise_bound(search.value)  # a large constant has rounded two sums of one cost differently
+        elif excess <= room or value < search.cutoff:
+            search.raise_bound(value)  # but the allowance for a solver's noise must not hide a worse policy
         if search.is_proved:
             return
         wide = (

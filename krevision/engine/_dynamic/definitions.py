@@ -1,4 +1,4 @@
-"""Presolve of column singletons, such as a slack or a node's cost. They only name a sum, and hide the state."""
+"""Presolve of column singletons, such as a slack or a node's cost. They name a sum and hide the state."""
 
 from __future__ import annotations
 

@@ -117,7 +117,7 @@ def _independent_sets(problem: Problem, planned: Ints, components: Ints) -> Ints
 
 
 def _in_steps(layout: Layout, independent: Ints) -> Layout:
-    """Each node becomes a chain with a step for each independent set, so that actions add up and do not multiply."""
+    """A node becomes a chain with a step for each independent set, so actions add up and do not multiply."""
     tree, count = layout.tree, int(independent.max()) + 1
     steps = min(count, _MOST_STAGES // tree.n_stages)
     if steps == 1:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints
-from krevision._support.matrices import with_entries
+from krevision._support.matrices import entry_rows, with_entries
 from krevision.engine._dynamic import parameters
 from krevision.program._block import column_families
 from krevision.program._groups import Group
@@ -25,18 +25,25 @@ def near_zero(problem: Problem, groups: Sequence[Group]) -> tuple[Problem, Float
     origin = np.clip(0, *_ranges(base, family))[family]
     origin = np.where(base.integer, np.round(origin), origin)
     origin[(abs(origin) * np.maximum(problem.units, 1) < parameters.DP_FAR_ORIGIN) | np.isinf(origin)] = 0
-    # A large unit may stem from an origin, seen or not, and would make a small difference pass for none.
-    is_coarse = problem.units > (1 if origin.any() else parameters.DP_COARSE_UNIT)
-    unit = np.where(is_coarse, 1 / np.minimum(problem.units, parameters.DP_MOST_REFINEMENT), 1)
-    if not (origin.any() or is_coarse.any()):
+    unit, is_large = np.ones(len(origin)), problem.units > 1
+    if not (origin.any() or is_large.any()):
         return problem, origin, unit
     sides = np.stack([base.row_lower, base.row_upper]) - base.matrix @ origin
     sides[abs(sides) <= parameters.DP_ROUNDING * (base.rows.magnitudes @ abs(origin))] = 0
+    # A large unit beside small numbers stems from an origin, which the bounds may not show.
+    scale = base.rows.largest(abs(base.matrix.data) * is_large[base.matrix.indices])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = (
+            sides / scale,
+            base.matrix.data / scale[entry_rows(base.matrix)],
+            (base.upper - base.lower)[is_large],
+        )
+    if any(((each != 0) & (abs(each) < parameters.DP_SMALL_BESIDE_UNIT)).any() for each in sizes):
+        unit = 1 / np.clip(problem.units, 1, parameters.DP_MOST_REFINEMENT)
     rows = Rows(with_entries(base.matrix, base.matrix.data * unit[base.matrix.indices]), *sides)
     lower, upper = (base.lower - origin) / unit, (base.upper - origin) / unit
-    base = replace(
-        base, cost=base.cost * unit, offset=base.value(origin), lower=lower, upper=upper, rows=rows
-    )
+    cost, offset = base.cost * unit, base.value(origin)
+    base = replace(base, cost=cost, offset=offset, lower=lower, upper=upper, rows=rows)
     return replace(problem, base=base), origin, unit
 
 

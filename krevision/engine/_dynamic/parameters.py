@@ -23,13 +23,16 @@ DP_MOST_BYTES = 1.5 * 2**30
 DP_FEW_ACTIONS = 2**7
 # A variable that stays this far from 0 is counted from its bound. Nearer ones lose too little to matter.
 DP_FAR_ORIGIN = 1e4
-# In a larger unit than this, the core's least tolerance passes 1e-5 of the user's. Such a unit is divided by
-# up to the second number, which takes values to where the core's tolerance is near their rounding error.
-DP_COARSE_UNIT, DP_MOST_REFINEMENT = 2.0**13, 2.0**20
+# A number this small beside a variable's unit keeps only five digits above the core's least tolerance.
+DP_SMALL_BESIDE_UNIT = 1e-4
+# Large units are then divided by up to this, which takes values to where rounding error sets the tolerance.
+DP_MOST_REFINEMENT = 2.0**20
 # The error of one short sum, beside its terms. It is half of what the core allows for, as KR_ROUNDING.
 DP_ROUNDING = 2.0**-51
 # A long sum this small beside its terms is rounding error: some tens of units in the last place.
 DP_CANCELLED = 1e-14
+# The traced policy may cost more than the search's value by these shares of it and of its terms: rounding.
+DP_SAME_COST, DP_SAME_COST_OF_TERMS = 1e-6, 1e-12
 
 # A builder's own dynamic program: its tables, and the work of one vectorised update of them.
 DP_BUILDER_MOST_BYTES = 2**30

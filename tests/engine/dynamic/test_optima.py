@@ -6,6 +6,8 @@ from oracles import checked_plans
 from searches import searched
 from small_states import KINDS, NEAR_MISSES, a_switched_row, random_model, risk, two_groups
 
+import krevision as kr
+from krevision.engine._dynamic import budgets
 from krevision.errors import OptionError
 
 each_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
@@ -62,9 +64,22 @@ def test_a_near_miss_is_solved_rightly_or_left_alone(miss):
 def test_large_numbers_that_change_nothing_leave_the_optimum_alone(kind, seed):
     plain, *others = (
         searched(random_model(kind, seed, a_switched_row, nodes=SMALL, **large), 1)
-        for large in ({}, {"big_m": 1e7}, {"origin": 1e6})
+        for large in ({}, {"big_m": 1e7}, {"origin": 1e6}, {"scale": 1e7 / 3})
     )
-    assert [each.value for each in others] == pytest.approx([plain.value] * 2, rel=1e-6)
+    assert [each.value for each in others] == pytest.approx([plain.value] * 3, rel=1e-6)
+
+
+def test_a_policy_that_misses_the_value_of_the_search_is_not_passed_off_as_noise(monkeypatch):
+    model = kr.Model(kr.ScenarioTree([-1, 0, 0]))
+    on = model.add_variables("on", kind="binary", strategic=True)
+    meter = model.add_variables("meter")
+    model.add_constraints(meter == meter.parent(fill=1e9) + on)
+    model.minimize(meter - 1e9 + on)
+    assert searched(model, 0).value == pytest.approx(0, abs=1e-6)
+    conclude = budgets.Run.conclude
+    monkeypatch.setattr(budgets.Run, "conclude", lambda run, value, x: conclude(run, value - 0.5, x))
+    with pytest.raises(OptionError, match="final checks"):
+        searched(model, 0)
 
 
 @pytest.mark.slow
