@@ -18,6 +18,7 @@ from krevision.model._comparisons import Measure
 from krevision.model._duals import Duals
 from krevision.policy import Policy
 from krevision.policy._reports import Report
+from krevision.process._process import Process
 from krevision.program import Program
 from krevision.revisability import Subtree, min_revisions, separate, separate_facet
 from krevision.simulation._information import ValueOfInformation, value_of_information
@@ -45,6 +46,7 @@ __all__ = [
     "Model",
     "Planner",
     "Policy",
+    "Process",
     "Program",
     "Progress",
     "Report",

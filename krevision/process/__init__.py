@@ -1,0 +1,1 @@
+"""Stochastic processes: where the futures of a lookahead come from."""
