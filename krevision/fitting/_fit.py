@@ -169,18 +169,21 @@ def fit_tree(
     drop_missing: bool = False,
     scale: ArrayLike | None = None,
     fewest: int = 5,
+    period: str | int | None = None,
+    **reading: Any,
 ) -> TreeFit:
     """A tree, and a value for each node, that stand for the histories and keep each stage's mean.
 
     `histories` is (paths, stages) or (paths, stages, quantities) from the root's stage on, or anything else
-    that `io.read_histories` takes. `branching` has the most branches for each stage after the root's.
+    that `io.read_histories` takes, with its `period` to cut a series and its other arguments of `reading`.
+    `branching` has the most branches for each stage after the root's.
     `method` is "nested", "markov" or "independent". Distances count each quantity in its `scale`, by default
     its standard deviation. Warnings name the nodes that rest on fewer histories than `fewest`, a trend from
     one history to the next, and first values that differ too much for one root.
     """
     fit_with = METHODS[as_choice(method, "method", METHODS)]
     random, fewest = np.random.default_rng(as_count(seed, "seed")), as_count(fewest, "fewest")
-    found = read_histories(histories, drop_missing=drop_missing)
+    found = read_histories(histories, drop_missing=drop_missing, period=period, **reading)
     found = found[_weights_of(found) > 0]
     count, stages = found.values.shape[:2]
     cube, weights = found.values.reshape(count, stages, -1), _weights_of(found)

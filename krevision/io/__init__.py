@@ -1,6 +1,7 @@
 """Reading data and models from files, and saving results."""
 
 from krevision.io._histories import Histories, read_histories
+from krevision.io._series import read_series
 from krevision.io._storage import load, save
 from krevision.io.smps._reader import read_smps
 from krevision.io.tables._flights import read_flights
@@ -12,6 +13,7 @@ __all__ = [
     "load",
     "read_flights",
     "read_histories",
+    "read_series",
     "read_smps",
     "read_tree",
     "save",

@@ -14,7 +14,7 @@ import pytest
 from places import FIXTURES
 
 from krevision.errors import DataWarning, KrevisionError
-from krevision.io import load, read_flights, read_smps, read_tree, save
+from krevision.io import load, read_flights, read_histories, read_series, read_smps, read_tree, save
 from krevision.io.tables._histories import read_paths
 
 FLIGHTS = (
@@ -31,6 +31,17 @@ LONG = b"year,month,region,prob,flow\n" + b"".join(
 )
 COLUMNS = b"date,s1,s2\nprobability,0.25,0.75\nNov-29,$1,$1\nDec-29,2,3\nJan-30,4,5\n"
 MONTHS = b"Flows\nyear,d Dec,d Jan,p Dec,p Jan,note\n1990,1,2,3,4,x\n1991,1,5,3,6,y\n"
+SERIES = {
+    "dates": b"# note\nsite\tdate\tflow\tflow_cd\n5s\t9d\t9n\t3s\n"
+    + b"".join(b"042\t2030-%02d-01\t%d.5\tA\n" % (at, at) for at in range(1, 7)),
+    "intervals": b'"MTU (CET)";"price"\n'
+    + b"".join(
+        b'"31.10.2021 0%d:00 - 31.10.2021 0%d:00";"%d,5"\n' % (at, at + 1, at) for at in (0, 1, 2, 2, 3)
+    ),
+    "keys": b"store,year,month,sales\n"
+    + b"".join(b"%d,2030,%d,%d.5\n" % (store, at, at) for store in (1, 2) for at in (1, 2, 3)),
+    "years": b"Means\nYear,Jan,Feb,Mar,J-D\n2001,1.5,2.5,3.5,2.5\n2002,4.5,***,6.5,***\nSource: none\n",
+}
 WORDS = [
     *b"stage scenario year month Total mean t+1 2030-01-01 Q1-30 25:00 Mon d_1".split(),
     *b'-1 0 1 0.5 1e999 1e30 -1e30 9e14 1e-320 nan inf -inf % 1/0 , ; " ( ) * 24:00 99/99/99'.split(),
@@ -94,6 +105,20 @@ def attempt(read, *arguments):
         return None
     finally:
         assert time.process_time() - start < 2
+
+
+@ROUNDS
+@pytest.mark.parametrize("layout", SERIES)
+def test_a_series_that_is_read_is_regular(layout, rounds):
+    accepted = 0
+    for seed in range(rounds // 3):
+        content = mutated(SERIES[layout], random.Random(seed))
+        attempt(read_histories, io.BytesIO(content))
+        if (series := attempt(read_series, io.BytesIO(content))) is not None:
+            accepted += 1
+            assert series.index.freq is not None and series.columns.is_unique, seed
+            assert series.size and not np.isinf(series.to_numpy()).any(), seed
+    assert 0 < accepted < rounds // 3
 
 
 @ROUNDS

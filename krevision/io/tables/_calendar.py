@@ -29,7 +29,7 @@ _MONTHS = (
     "december dezember decembre diciembre dezembro dicembre",
 )
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTH_OF = {
+MONTH_OF = {
     name[:length]: number
     for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
@@ -38,7 +38,7 @@ _MONTH_OF = {
 _ENGLISH = {names.split()[0][:length] for names in _MONTHS for length in (3, 4, 9)}
 _WEEKDAY_OF = {name[:length]: at for at, name in enumerate(_WEEKDAYS) for length in (3, 4, 5, 9)}
 
-_MONTH = rf"(?<![a-z])(?P<month>{'|'.join(sorted(_MONTH_OF, key=len, reverse=True))})(?![a-z])\.?"
+_MONTH = rf"(?<![a-z])(?P<month>{'|'.join(sorted(MONTH_OF, key=len, reverse=True))})(?![a-z])\.?"
 _YEAR = r"(?P<year>(?:18|19|2[01])\d\d)"
 _PART = r"(?P<unit>q|w|wk|kw|cw|week|m|month|quarter|p|h)"
 _CLOCK = r"(?P<clock>\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?|\d\d? ?[ap]m(?![a-z]))"
@@ -89,6 +89,7 @@ _FIGURES = r"(?:(?<![a-z])w)?\d+(?:(?:[-/.:]|[年月])\d+)*(?:st|nd|rd|th|[.年�
 _PHRASE = re.compile(
     rf"(?:{_FIGURES}[- ,]*)?{_NAME}(?:[- ,.]*(?:{_NAME}|{_FIGURES}))*|{_FIGURES}(?: - {_FIGURES})?"
 )
+_UNTIL = re.compile(r" ?(?:[-/\u2013]|to|bis) ?")
 _PART_GRAINS = {"q": Grain.QUARTER, "h": Grain.QUARTER, "w": Grain.WEEK, "k": Grain.WEEK, "c": Grain.WEEK}
 
 
@@ -103,12 +104,12 @@ class Moment(NamedTuple):
 def calendar_in(labels: Sequence[str]) -> list[Moment | None]:
     """The time in each label. One name of a month or a day is too little: `sun` may be a quantity."""
     matches = [
-        next(filter(None, (form.search(text) for form in _FORMS)), None) for text in map(_folded, labels)
+        next(filter(None, (form.search(text) for form in _FORMS)), None) for text in map(folded, labels)
     ]
     fields = [match.groupdict() if match else {} for match in matches]
     months = {part["month"] for part in fields if "month" in part}
-    n_months = len({_MONTH_OF[month] for month in months})
-    enough_months = n_months > 2 or len({_MONTH_OF[month] for month in months & _ENGLISH}) > 1
+    n_months = len({MONTH_OF[month] for month in months})
+    enough_months = n_months > 2 or len({MONTH_OF[month] for month in months & _ENGLISH}) > 1
     enough_weekdays = len({part["weekday"] for part in fields if "weekday" in part}) > 1
     one_year = len({part["year"] for part in fields if "year" in part}) == 1
     moments: list[Moment | None] = []
@@ -120,18 +121,25 @@ def calendar_in(labels: Sequence[str]) -> list[Moment | None]:
             or (match and part.get("mark") == "_" and one_year and match.start() > 0)
         )
         found = None if match is None or doubtful else _readings(part)
-        moments.append(Moment(match.span(), *found) if match and found and found[0] else None)
+        moments.append(Moment(_span(match), *found) if match and found and found[0] else None)
     return moments
+
+
+def _span(match: re.Match[str]) -> tuple[int, int]:
+    """With the end of an interval, which would otherwise pass for the name of a quantity."""
+    until = _UNTIL.match(match.string, match.end()) if match.groupdict().get("date") else None
+    end = until and (match.re.match(match.string, until.end()) or _FORMS[-1].match(match.string, until.end()))
+    return match.start(), (end or match).end()
 
 
 def phrase_in(label: str) -> tuple[int, int] | None:
     """The longest run of figures and words of the calendar, as in `load Mon 22:00-23:00`."""
     return max(
-        (match.span() for match in _PHRASE.finditer(_folded(label))), key=lambda s: s[1] - s[0], default=None
+        (match.span() for match in _PHRASE.finditer(folded(label))), key=lambda s: s[1] - s[0], default=None
     )
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
     """In lower case and without accents, letter for letter."""
     if label.isascii():
         return label.lower()
@@ -144,12 +152,6 @@ def _full_year(text: str) -> int:
 
 def _dated(year: int, month: int, day: int = 1, minutes: float = 0) -> float:
     return 372 * year + 31 * (month - 1) + day - 1 + minutes / 1440
-
-
-def year_and_month(way: str, position: float) -> tuple[int, int] | None:
-    """The month of a reading, if it is a date."""
-    year, day = divmod(int(position), 372)
-    return (year, day // 31 + 1) if way in (MONTH_FIRST, DAY_FIRST) else None
 
 
 def _either_way(position: float) -> dict[str, float]:
@@ -184,7 +186,7 @@ def _readings(part: dict[str, str]) -> tuple[dict[str, float], Grain] | None:
         return found, _PART_GRAINS.get(unit, Grain.MONTH if number <= 12 else Grain.YEAR)
     if "month" not in part:
         return {"time of day": minutes}, grain
-    month = _MONTH_OF[part["month"]]
+    month = MONTH_OF[part["month"]]
     if "year" in part:
         position = _dated(_full_year(part["year"]), month, int(part.get("day", 1)), minutes)
         return _either_way(position), grain if "day" in part else Grain.MONTH

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krevision._support.warning import warn
-from krevision.errors import DataError, OptionError
+from krevision.errors import DataError
 from krevision.io._text import shown
-from krevision.io.tables._numbers import MISSING, Number, currency, readings
-from krevision.io.tables._table import Table, extent
+from krevision.io.tables._missing import Missing
+from krevision.io.tables._numbers import MISSING, Number, check_decimal, currency, readings
+from krevision.io.tables._table import Table, extent, tidy
 
 Cells: TypeAlias = NDArray[np.int64]
 """Cells of a table, each as row * width + column, or -1 where the table has none."""
@@ -32,10 +33,14 @@ def _readings(cell: str) -> dict[str, float]:
 class Columns:
     """The cleaned cells of a table. `lines[i]` is where row i stands in the source."""
 
-    def __init__(self, table: Table, names: Sequence[int | None], decimal: str | None) -> None:
-        """`names` are the columns that name things, where 1.1 is no evidence of a decimal point."""
-        if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
-            raise OptionError(f"decimal is {decimal!r}. Give '.', ',' or None.")
+    def __init__(
+        self, table: Table, names: Sequence[int | None], decimal: str | None, missing: Missing | None = None
+    ) -> None:
+        """`names` are the columns that name things, where 1.1 is no evidence of a decimal point.
+
+        With `missing`, its marks count as empty cells in the columns of numbers.
+        """
+        check_decimal(decimal)
         self.table = table
         self.width = extent(table.header)
         self.named = [column for column, heading in enumerate(table.header) if heading]
@@ -46,6 +51,9 @@ class Columns:
         self.cells = [[table.clean(row[column]) for _, row in rows] for column in range(self.width)]
         self.others = [column for column in self.named if column not in names]
         self._readings = functools.cache(_readings)
+        self._spell_spaces_alike()
+        for column in self.others if missing else ():
+            self._blank_marks(column, missing or Missing())
         distinct = {
             cell for column in self.others for cell in self.cells[column] if not isinstance(cell, Number)
         }
@@ -58,6 +66,29 @@ class Columns:
                     f"{table.name}: column {column + 1} has no heading, so its values, such as "
                     f"{shown(cell)}, were left out. Name the column if it is needed."
                 )
+
+    def _spell_spaces_alike(self) -> None:
+        """Where one name is written with two kinds of space, as pasting from a web page leaves it."""
+        spellings: dict[str, set[str]] = {}
+        for cell in set().union(*self.cells):
+            if len(cell.split()) > 1:
+                spellings.setdefault(tidy(cell), set()).add(cell)
+        if plain := {cell: name for name, own in spellings.items() if len(own) > 1 for cell in own}:
+            self.cells = [[plain.get(cell, cell) for cell in cells] for cells in self.cells]
+
+    def _blank_marks(self, column: int, missing: Missing) -> None:
+        distinct = set(self.cells[column])
+        words = set(filter(self.is_text, distinct))
+        marks = set(filter(missing.is_mark, words))
+        # Beside no number, a letter may be a name or a flag.
+        if not any(map(self._readings, distinct - words)):
+            marks = (
+                {mark for mark in marks if mark.lower() in missing.marks or not mark.isalpha()}
+                if marks == words
+                else set()
+            )
+        if marks:
+            self.cells[column] = ["" if cell in marks else cell for cell in self.cells[column]]
 
     def of(self, column: int) -> Cells:
         """The cells of a column."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +15,14 @@ from krevision.io._probabilities import EXACT, sums_to_one
 from krevision.io.tables._doubts import check_no_summaries, check_not_probability, refuse_misnamed_probability
 from krevision.io.tables._headings import PARENT, header_score
 from krevision.io.tables._layouts import arrange
+from krevision.io.tables._missing import Missing
+from krevision.io.tables._numbers import MISSING
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._sources import open_table
 from krevision.io.tables._table import refuse_uncalculated
 
-_REMEDY = "Give a number, or leave the cell empty."
+_REMEDY = "Give a number, leave the cell empty, or pass its mark as missing=."
+_LEAP_DAY = re.compile(r"feb\w*\W*29|29\W*feb\w*|0?2[-/ ]29|29[-./]0?2\.?", re.IGNORECASE)
 
 
 class Gap(NamedTuple):
@@ -33,28 +38,34 @@ class PathTable(NamedTuple):
     """Paths of numbers, with their stages in the order of time."""
 
     values: NDArray[np.float64]  # (paths, stages), or (paths, stages, quantities) if there are several
-    paths: tuple[str, ...]  # their names, or their numbers from 0 if the table has none
-    stages: tuple[str, ...]
-    quantities: tuple[str, ...]
+    paths: tuple[Hashable, ...]  # their names, or their numbers from 0 if the table has none
+    stages: tuple[Hashable, ...]
+    quantities: tuple[Hashable, ...]
     probabilities: NDArray[np.float64] | None  # of the paths, if the table has them
-    gaps: tuple[Gap, ...]  # one for each NaN in `values`
+    gaps: tuple[Gap, ...]  # the NaNs in `values`, or at least the first
+    dropped: tuple[Hashable, ...] = ()  # periods that the table holds only in part
 
 
 def read_paths(
-    source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | int | None = None
+    source: Any,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
 ) -> PathTable:
     """Read paths in any layout that `read_tree` takes, and neither merge them nor drop any.
 
-    A series of months with dates is cut into years. Columns of no stage, such as a yearly total, and
-    columns that hold only words are left out.
+    Columns of no stage, such as a yearly total, and columns that hold only words are left out.
     """
+    marks = Missing(missing)
     with open_table(source, header_score, encoding, sheet) as table:
         if table.find(*PARENT) is not None:
             raise DataError(
                 f"{table.name} has one row per node, so it is a tree. Give whole paths, or use read_tree."
             )
         table.passes_uncalculated = True
-        paths = arrange(table, decimal, cut_years=True)
+        paths = arrange(table, decimal, marks)
     columns = paths.columns
     unused = {cell % columns.width for cells in paths.extras.values() for cell in cells.tolist() if cell >= 0}
     unused -= {
@@ -77,10 +88,20 @@ def read_paths(
     if not numeric:
         raise columns.bad_cell(first_words[0], _REMEDY)
     paths.cells = {name: paths.cells[name] for name in numeric}
+    long_days = _without_extra_stage(paths) if paths.historical else []
     grids, probabilities = values_of(paths)
-    values = np.stack(list(grids.values()), axis=-1)
+    values = marks.without_codes(np.stack(list(grids.values()), axis=-1))
+    marks.warn_of_codes((table.name, values[..., at]) for at in range(len(numeric)))
+    values[long_days] = np.nan
     gaps = tuple(
-        Gap(path, stage, quantity, paths.place_of(numeric[quantity], path, stage))
+        Gap(
+            path,
+            stage,
+            quantity,
+            f"{paths.places[path]}, a day of 25 hours, which needs timezone="
+            if path in long_days
+            else paths.place_of(numeric[quantity], path, stage),
+        )
         for path, stage, quantity in np.argwhere(np.isnan(values)).tolist()
     )
     return PathTable(
@@ -91,6 +112,33 @@ def read_paths(
         probabilities,
         gaps,
     )
+
+
+def _without_extra_stage(paths: Paths) -> list[int]:
+    """Take out week 53, 29 February or hour 25, where only some years or days have it.
+
+    Returns the days of 25 hours, whose stages cannot be placed without their zone.
+    """
+    stages = paths.stages
+    extra = next((at for at, stage in enumerate(stages) if _LEAP_DAY.fullmatch(stage)), len(stages) - 1)
+    is_counted = len(stages) in (25, 53, 366) and re.search(rf"(?<!\d)({len(stages)}|24)$", stages[extra])
+    if not is_counted and not _LEAP_DAY.fullmatch(stages[extra]):
+        return []
+    has_extra = np.any(
+        [
+            [paths.columns.text(cell).lower() not in MISSING for cell in cells[:, extra].tolist()]
+            for cells in paths.cells.values()
+        ],
+        axis=0,
+    )
+    if has_extra.all():
+        return []
+    for name, cells in paths.cells.items():
+        paths.cells[name] = np.delete(cells, extra, axis=1)
+        if is_counted and len(stages) == 366:
+            paths.cells[name][has_extra] = np.delete(cells[has_extra], 31 + 28, axis=1)
+    paths.stages = stages[:extra] + stages[extra + 1 :]
+    return np.flatnonzero(has_extra).tolist() if is_counted and len(stages) == 25 else []
 
 
 def values_of(paths: Paths) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64] | None]:

@@ -9,21 +9,22 @@ import numpy as np
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import listed, shown
-from krevision.io.tables._calendar import Grain, year_and_month
+from krevision.io.tables._calendar import Grain
 from krevision.io.tables._columns import Cells
 from krevision.io.tables._headings import PATH_WORD, PROBABILITY, QUANTITY, SHORT_PATH_WORD, is_summary
+from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import readings
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._roles import Roles, numbered
-from krevision.io.tables._stages import NUMBER, Stage, in_order, stages_in, stages_in_headings
+from krevision.io.tables._stages import NUMBER, Stage, in_order, stages_in_headings
 from krevision.io.tables._table import Table, key
 
 _NOW = ("now", "today", "current", "present", "root")
 
 
-def arrange(table: Table, decimal: str | None, *, cut_years: bool = False) -> Paths:
-    """Find a table's layout. With `cut_years`, a series of months gives a path for each year."""
-    roles = Roles(table, decimal)
+def arrange(table: Table, decimal: str | None, missing: Missing | None = None) -> Paths:
+    """Find a table's layout. Histories come with their marks of a `missing` value, and trees have none."""
+    roles = Roles(table, decimal, missing)
     times, namer = roles.times, roles.namer
     if namer is not None and times:
         if not roles.staged or (roles.repeats([namer]) and (roles.counters or not roles.heading_grain)):
@@ -39,7 +40,7 @@ def arrange(table: Table, decimal: str | None, *, cut_years: bool = False) -> Pa
         roles.namer = column
         return _long(roles, [column], times)
     if _has_paths_in_columns(roles):
-        return (_cut_into_years(roles) if cut_years else None) or _by_columns(roles)
+        return _by_columns(roles)
     if times and not roles.staged and roles.probability is not None:
         raise DataError(f"{table.name} has stages in rows and no column 'scenario'. Add one.")
     return _by_rows(roles)
@@ -173,19 +174,28 @@ def _check_stage_headings(roles: Roles) -> None:
     table, stages = roles.table, roles.staged
     bare = roles.scenario is None and roles.probability is None
     headings = [roles.header[column] for column in roles.values]
+    if not roles.is_for_tree:
+        layouts, series = (
+            "",
+            " A series needs a column of dates: name it with time=, and see date_format= and header_line=.",
+        )
+    elif roles.times and bare:
+        layouts, series = "", " If it is a series, use fit_tree or io.read_series."
+    else:
+        layouts, series = "node, parent and probability; or ", ""
     # In a file with no header, the first scenario's values would pass for the numbers of the stages.
     if bare and roles.namer is None and not roles.times and any(map(readings, headings)):
         steps = np.diff([stage.readings.get(NUMBER, np.nan) for stage in stages.values()])
         if not all(heading.isdecimal() for heading in headings) or (steps != 1).any():
             raise DataError(
                 f"{table.name} begins with {table.headings()}, which is not a header. Add a line that names "
-                "the columns: node, parent and probability, or demand_0, demand_1, ..."
+                f"the columns: {layouts}demand_0, demand_1, ...{series}"
             )
     if len({stage.text for stage in stages.values()}) < 1 + bare:
         raise DataError(
-            f"{table.name} has the header {table.headings()}. Give it the columns node, parent and "
-            "probability; or scenario and stage; or, with one row per scenario, columns named by stage: "
-            "demand_0, demand_1, ... or Jan, Feb, ..."
+            f"{table.name} has the header {table.headings()}. Give it the columns {layouts}scenario and "
+            "stage; or, with one row per scenario, columns named by stage: demand_0, demand_1, ... or Jan, "
+            f"Feb, ...{series}"
         )
     dated = all(not stage.quantity and NUMBER not in stage.readings for stage in stages.values())
     for column, heading in zip(roles.values, headings, strict=True):
@@ -213,6 +223,8 @@ def _warn_if_turned(roles: Roles) -> None:
         warn(
             f"{roles.table.name}: each row was read as a scenario, and the numbered columns as its stages. "
             "To say which the rows are, give them a column 'scenario' or 'stage'."
+            + " If it is a series, cut it with period=."
+            * (not roles.is_for_tree)
         )
 
 
@@ -259,25 +271,6 @@ def _long(roles: Roles, namers: list[int], times: list[int]) -> Paths:
     if not paths.cells:
         raise _no_values(roles)
     return paths
-
-
-def _cut_into_years(roles: Roles) -> Paths | None:
-    """None unless the rows are more than a year of months, and the columns are quantities."""
-    labels, values = roles.keys(roles.stubs), [column for column in roles.values if column not in roles.stubs]
-    if len(roles.stubs) != 1 or not values or roles.headings_name_paths or roles.alike(values):
-        return None
-    dated = [stage.readings if stage else {} for stage in stages_in(labels)]
-    for way in dated[0]:
-        months = [year_and_month(way, found[way]) if way in found else None for found in dated]
-        if all(months) and len(set(months)) == len(months) > 12:
-            years, numbers = np.array(months).T
-            path, ranks = (np.unique(part, return_inverse=True)[1] for part in (years, numbers))
-            stages = [Stage("", str(number), {NUMBER: number}, Grain.MONTH) for number in numbers.tolist()]
-            paths = _in_rows(roles, path, list(map(str, years)), stages, ranks.tolist())
-            for column in values:
-                paths.put(roles.header[column], roles.columns.of(column), path, ranks)
-            return paths
-    return None
 
 
 def _by_columns(roles: Roles) -> Paths:

@@ -6,6 +6,8 @@ import math
 import re
 import unicodedata
 
+from krevision.errors import OptionError
+
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "none", "null"})
 
 
@@ -22,6 +24,12 @@ class Number(str):
         cell = super().__new__(cls, text)
         cell.value = value
         return cell
+
+
+def check_decimal(decimal: object) -> None:
+    """Refuse an argument that is no decimal mark."""
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
+        raise OptionError(f"decimal is {decimal!r}. Give '.', ',' or None.")
 
 
 def currency(cell: str) -> str:

@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from krevision.errors import DataError
+from krevision.errors import DataError, TooLargeError
 from krevision.io._text import shown
 from krevision.io.tables._columns import Cells, Columns
 from krevision.io.tables._stages import NUMBER, Stage
+
+_SMALL_ARRAY = 1_000_000  # entries, which may be as empty as they like
+_EMPTIEST = 20  # entries for each value
+
+
+class _NearlyEmpty(DataError, TooLargeError):
+    """Such a size passes a limit, and mostly comes from a wrong reading."""
+
+
+def refuse_if_nearly_empty(name: str, n_values: int, n_entries: int, size: str, remedy: str) -> None:
+    """Call this before the array is made, so that memory stays in proportion to the table."""
+    if n_entries > max(_SMALL_ARRAY, _EMPTIEST * n_values):
+        raise _NearlyEmpty(
+            f"{name} has {n_values:,} values, which would leave an array of {size} nearly empty "
+            f"({n_entries:,} entries). {remedy}."
+        )
 
 
 class Paths:
@@ -31,6 +48,7 @@ class Paths:
         self.stages = [str(by_rank[rank].text) for rank in range(len(by_rank))]
         self.first_number = by_rank[0].readings.get(NUMBER)  # None unless the stages are numbered
         self.cells: dict[str, Cells] = {}  # by quantity, (paths, stages)
+        self._spellings: dict[str, str] = {}  # the first of each quantity
         self.extras: dict[str, Cells] = {}  # one for each path, of no stage
         self.probability: tuple[str, Cells] | None = None  # the heading, and one cell for each path
         self.labelled = True  # whether the table says that `names` are names
@@ -46,8 +64,16 @@ class Paths:
 
     def put(self, quantity: str, cells: Cells, path: Cells | int, stage: Cells | int) -> None:
         """Give `cells` their places. A place takes one cell."""
-        quantity = next((name for name in self.cells if name.casefold() == quantity.casefold()), quantity)
+        quantity = self._spellings.setdefault(quantity.casefold(), quantity)
         if quantity not in self.cells:
+            shape, columns = (len(self.places), len(self.stages), len(self.cells) + 1), self.columns
+            refuse_if_nearly_empty(
+                columns.table.name,
+                len(columns.lines) * columns.width,
+                math.prod(shape),
+                "{:,} paths by {:,} stages by {:,} or more quantities".format(*shape),
+                "Give the paths the same stages and quantities, or cut a series with period=",
+            )
             self.cells[quantity] = np.full((len(self.places), len(self.stages)), -1)
         grid = self.cells[quantity].reshape(-1)
         slots = np.broadcast_to(path * len(self.stages) + stage, cells.shape)

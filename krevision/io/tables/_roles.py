@@ -18,6 +18,7 @@ from krevision.io.tables._headings import (
     SHORT_PATH_WORD,
     is_summary,
 )
+from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import readings
 from krevision.io.tables._stages import GRAINS, WRITTEN, Stage, in_order, stages_in, stages_in_headings
 from krevision.io.tables._table import Table
@@ -44,14 +45,15 @@ def _time_columns(table: Table) -> dict[int, Grain]:
 class Roles:
     """The columns that name paths, give times, or hold values."""
 
-    def __init__(self, table: Table, decimal: str | None) -> None:
+    def __init__(self, table: Table, decimal: str | None, missing: Missing | None) -> None:
+        self.is_for_tree = missing is None
         self.table, self.header = table, table.header
         self.probability, self.scenario = table.find(*PROBABILITY), table.find(*SCENARIO)
         self.namer = self.scenario  # or a column such as path or run
         if self.namer is None:
             self.namer = next((column for column, name in enumerate(table.keys) if name in PATH), None)
         grains = _time_columns(table)
-        self.columns = Columns(table, [self.namer, *grains], decimal)
+        self.columns = Columns(table, [self.namer, *grains], decimal, missing)
         self.rows = range(len(self.columns.lines))
         self.grains = {column: self._grain_of(column, grain) for column, grain in grains.items()}
         self.times = sorted(self.grains, key=self.grains.__getitem__)  # the longest span first

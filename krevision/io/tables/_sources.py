@@ -32,7 +32,7 @@ def open_table(
     With `stream`, a workbook is not held in memory, and its merged cells are not filled in.
     """
     if hasattr(source, "columns") and hasattr(source, "iloc"):
-        _refuse_sheet(sheet, "the DataFrame")
+        refuse_sheet(sheet, "the DataFrame")
         yield _Frame(source, score)
         return
     with open_file(source, encoding) as file:
@@ -40,13 +40,24 @@ def open_table(
             with open_page(file, name_of(source), score, sheet, stream=stream) as page:
                 yield Sheet(page, score)
         else:
-            _refuse_sheet(sheet, name_of(source))
+            refuse_sheet(sheet, name_of(source))
             yield _Csv(file, name_of(source), score)
 
 
-def _refuse_sheet(sheet: object, name: str) -> None:
+def refuse_sheet(sheet: object, name: str) -> None:
+    """For a source that has no sheets."""
     if sheet is not None:
         raise OptionError(f"sheet is {sheet!r}, but {name} is not an .xlsx workbook. Leave sheet out.")
+
+
+def require_table(top: list[str], name: str) -> None:
+    """Refuse a text whose first lines are empty, or are those of another format."""
+    if kind := other_format("\n".join(top)):
+        raise DataError(
+            f"{name} is {kind}, not a table. Save it as CSV or .xlsx, or pass a DataFrame made from it."
+        )
+    if not any(line.strip() for line in top):
+        raise DataError(f"{name} is empty. Export or download it again.")
 
 
 class _Csv(Table):
@@ -54,12 +65,7 @@ class _Csv(Table):
 
     def __init__(self, file: IO[str], name: str, score: HeaderScore) -> None:
         top = list(itertools.islice(file, HEADER_SEARCH_ROWS))
-        if kind := other_format("".join(top)):
-            raise DataError(
-                f"{name} is {kind}, not a table. Save it as CSV or .xlsx, or pass a DataFrame made from it."
-            )
-        if not any(line.strip() for line in top):
-            raise DataError(f"{name} is empty. Export or download it again.")
+        require_table(top, name)
         splits = {separator: [_split(line, separator) for line in top] for separator in ",;\t|"}
         found = {separator: find_header(rows, score) for separator, rows in splits.items()}
 
@@ -139,7 +145,7 @@ class _Frame(Table):
             levels = [0]
         self._series = [index.get_level_values(at) for at in levels]
         self._series += [frame.iloc[:, column] for column in range(frame.shape[1])]
-        header = [_heading(name) for name in [*(index.names[at] for at in levels), *frame.columns]]
+        header = [frame_heading(name) for name in [*(index.names[at] for at in levels), *frame.columns]]
         # pandas takes a title for the header, which then stands among the rows.
         top = [
             header,
@@ -159,7 +165,7 @@ class _Frame(Table):
         )
 
 
-def _heading(name: object) -> str:
+def frame_heading(name: object) -> str:
     """pandas calls a column with no heading "Unnamed: 0", which would pass for a stage."""
     parts = map(as_cell, name if isinstance(name, tuple) else [name])
     return " ".join(part for part in parts if part and not re.fullmatch(r"Unnamed: \d+(_level_\d+)?", part))

@@ -84,10 +84,7 @@ class Table(ABC):
         text = as_western(cell)
         if text != cell and not self._warned:
             self._warned = True
-            warn(
-                f"{self.name} is not UTF-8, so it was read as Windows-1252, which gives {shown(text)}. "
-                "If that is wrong, name the code page, as in encoding='cp1251'."
-            )
+            warn_of_encoding(self.name, text)
         return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
 
     def place(self, row: int, column: int | None = None) -> str:
@@ -103,6 +100,23 @@ class Table(ABC):
     def headings(self) -> str:
         """The header, for a message."""
         return listed([shown(heading) for heading in self.header if heading])
+
+
+def tidy(cell: str) -> str:
+    """A cell with one spelling for each accent, and one plain space for any run of spaces."""
+    if isinstance(cell, Number | Uncalculated):
+        return cell
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    return " ".join(cell.split())
+
+
+def warn_of_encoding(name: str, text: str) -> None:
+    """Say that `text` came from a guess of the code page."""
+    warn(
+        f"{name} is not UTF-8, so it was read as Windows-1252, which gives {shown(text)}. "
+        "If that is wrong, name the code page, as in encoding='cp1251'."
+    )
 
 
 def extent(cells: Sequence[str]) -> int:

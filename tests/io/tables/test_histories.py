@@ -6,6 +6,7 @@ import pytest
 from places import real_data
 
 from krevision.errors import DataError
+from krevision.io._histories import with_gaps
 from krevision.io.tables._histories import read_paths
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -45,9 +46,8 @@ def test_several_quantities_make_a_third_axis():
 
 def test_a_series_of_months_is_cut_into_years():
     months = np.arange("1990-03", "1992-12", dtype="datetime64[M]")
-    histories = read(
-        "date,a,b\n" + "".join(f"{month}-01,{at},{at + 50}\n" for at, month in enumerate(months))
-    )
+    rows = "".join(f"{month}-01,{at},{at + 50}\n" for at, month in enumerate(months))
+    histories = with_gaps(io.StringIO("date,a,b\n" + rows))[0]
     expected = np.r_[nan, nan, np.arange(33), nan].reshape(3, 12)
     np.testing.assert_array_equal(histories.values, np.stack([expected, expected + 50], axis=-1))
     assert (histories.paths, histories.stages[:2]) == (("1990", "1991", "1992"), ("1", "2"))
