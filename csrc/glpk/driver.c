@@ -283,12 +283,23 @@ static kr_outcome branch_and_bound(solve *s)
     return KR_UNFINISHED;
 }
 
+/* GLPK shrinks a column under a big-M until its cost is below the tolerance on reduced costs, and then
+ * reports a wrong optimum. So a column with a cost shrinks only so far. */
+static void scale(solve *s)
+{
+    const double least_factor = 0x1p-10;
+    glp_scale_prob(s->lp, GLP_SF_GM | GLP_SF_EQ | GLP_SF_2N | GLP_SF_SKIP);
+    for (int j = 1; j <= s->program->n_columns; j++)
+        if (s->program->cost[j - 1] != 0 && glp_get_sjj(s->lp, j) < least_factor)
+            glp_set_sjj(s->lp, j, least_factor);
+}
+
 static kr_outcome load_and_solve(solve *s)
 {
     s->lp = glp_create_prob();
     if (!add_columns(s) || !add_rows(s, &s->program->rows))
         return KR_INFEASIBLE;
-    glp_scale_prob(s->lp, GLP_SF_GM | GLP_SF_EQ | GLP_SF_2N | GLP_SF_SKIP);
+    scale(s);
     if (s->options->basis)
         restore_basis(s);
     kr_outcome outcome = solve_relaxation(s);

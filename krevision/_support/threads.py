@@ -24,7 +24,7 @@ class Worker:
         self._done = threading.Event()
         self._error: BaseException | None = None
         try:
-            self._thread = threading.Thread(target=self._run, args=(work,), name="krevision")
+            self._thread = threading.Thread(target=self._run, args=(work,), name="krevision", daemon=False)
             self._thread.start()
         except RuntimeError as error:
             raise MemoryError(f"there is no room for a solver thread: {error}") from None

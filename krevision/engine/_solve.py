@@ -53,7 +53,7 @@ def solve(
     earlier = earlier or Groundwork()
     problem, solver = request.problem, reliable(settings.solver, request)
     search = Search(
-        problem,
+        problem.with_big_m_tightened(),
         request.limits,
         watch.clock,
         settings.gap,

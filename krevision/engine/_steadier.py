@@ -84,7 +84,7 @@ class _Trials:
         assert search.best
         self._request, self._search, self._clock, self._plans = request, search, clock, plans
         self._best, self._value = search.best, search.best.value
-        self._terms = float(abs(request.problem.base.cost * search.best.x).sum())
+        self._terms = request.problem.base.size_of_costs(search.best.x)
         self._lps_left = _MOST_LPS if counted else math.inf
         patience = _LPS_PER_DIVE if search.method == "dp" else _PATIENCE
         self._renewal = self._patience = patience if counted else math.inf

@@ -6,9 +6,9 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats
 from krevision._support.cards import listed
-from krevision._support.matrices import entry_rows
 from krevision._support.text_tables import number
 from krevision._support.warning import warn
+from krevision.program._big_m import implied_bounds
 from krevision.program._problem import Problem
 
 
@@ -37,21 +37,10 @@ def warn_at_supplied_bounds(problem: Problem, x: Floats) -> None:
 def _implied(problem: Problem) -> Flags:
     """The bounds that follow from one row and the model's own bounds on its other variables."""
     base, supplied = problem.base, problem.supplied_bounds
-    matrix, rows, count = base.matrix, entry_rows(base.matrix), supplied.shape[1]
-    bounds = np.stack([base.lower, base.upper])
-    own = bounds.copy()
-    own[:, :count] = np.where(supplied, [[-np.inf], [np.inf]], bounds[:, :count])
-    implied = np.zeros(own.shape, dtype=bool)
-    for sign, limit in ((1, base.row_upper), (-1, -base.row_lower)):
-        weight = sign * matrix.data
-        least = weight * own[(weight < 0).astype(int), matrix.indices]
-        endless = np.isinf(least)
-        least[endless] = 0
-        room = limit[rows] - (np.bincount(rows, least, base.n_rows)[rows] - least)
-        room[np.bincount(rows, endless, base.n_rows)[rows] > endless] = np.inf
-        side = (weight > 0).astype(int)
-        # The next value that the variable could take beyond its bound must break the row.
-        step = np.where(base.integer[matrix.indices], 1 - 1e-6, 1e-6)
-        holds = room < weight * bounds[side, matrix.indices] + abs(weight) * step
-        implied[side[holds], matrix.indices[holds]] = True
-    return implied[:, :count]
+    count = supplied.shape[1]
+    own = np.stack([base.lower, base.upper])
+    own[:, :count] = np.where(supplied, [[-np.inf], [np.inf]], own[:, :count])
+    least, most = implied_bounds(base.rows, *own)
+    # The next value that the variable could take beyond its bound must break the row.
+    step = np.where(base.integer, 1 - 1e-6, 1e-6)
+    return np.stack([least > base.lower - step, most < base.upper + step])[:, :count]

@@ -15,6 +15,7 @@ from krevision._support.matrices import entry_rows, row_maxima, widened, with_en
 from krevision.errors import TooLargeError
 
 MAX_ENTRIES = 60_000_000
+_FAR_FROM_ZERO = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,31 @@ class Milp:
 
     def value(self, x: Floats) -> float:
         return self.offset + float((self.cost * x).sum())
+
+    @cached_property
+    def origin(self) -> Floats:
+        """For a column that its bounds keep far from 0, as a date is, the nearer bound. Otherwise 0.
+
+        Tolerances go by the distance from there, or they would swallow the whole range.
+        """
+        nearest = np.clip(0, self.lower, self.upper)
+        return np.where((abs(nearest) > _FAR_FROM_ZERO) & np.isfinite(nearest), nearest, 0.0)
+
+    def size_of_costs(self, x: Floats) -> float:
+        """What the noise in the value of `x` is in proportion to. An origin adds only rounding."""
+        return float((abs(self.cost) * (abs(x - self.origin) + 1e-6 * abs(self.origin))).sum())
+
+    def translated(self) -> Milp:
+        """The program over `x - origin`."""
+        if not (origin := self.origin).any():
+            return self
+        shift, rounding = self.matrix @ origin, 1e-15 * (self.rows.magnitudes @ abs(origin))
+        lower, upper = (
+            np.where(abs(side - shift) <= rounding, 0.0, side - shift)
+            for side in (self.row_lower, self.row_upper)
+        )
+        rows, offset = Rows(self.matrix, lower, upper), self.value(origin)
+        return replace(self, offset=offset, lower=self.lower - origin, upper=self.upper - origin, rows=rows)
 
     def rounded(self, x: Floats) -> Floats:
         # Adding 0 turns -0 into 0.

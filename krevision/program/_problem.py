@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.caching import cached_property
+from krevision.program._big_m import tightened
 from krevision.program._block import Block
 from krevision.program._constraints import ConstraintBlock
 from krevision.program._cvar import best_cvar_columns, cvar_column_nodes
@@ -80,6 +81,10 @@ class Problem:
     def signed(self, value: float) -> float:
         """From the minimised form to the model's own sense, or back."""
         return (-value if self.base.maximize else value) + 0.0
+
+    def with_big_m_tightened(self) -> Problem:
+        """What the methods solve. Relaxations, duals and conflicts are those of the rows as stated."""
+        return self if (base := tightened(self.base)) is self.base else replace(self, base=base)
 
     @cached_property
     def column_nodes(self) -> Ints:

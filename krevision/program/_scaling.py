@@ -26,7 +26,8 @@ def column_units(program: Milp, family: Ints) -> Floats:
     """The unit of each column: one for a whole family, and 1 for integers."""
     if program.integer.all() or _is_plain(program):
         return np.ones(program.n_columns)
-    size, most = magnitudes(program, family)
+    size, most = magnitudes(program.translated(), family)
+    np.maximum.at(most, family, np.log2(np.maximum(abs(program.origin), 1e-300)))
     unusual = (size < _USUAL_VALUES[0]) | (size > _USUAL_VALUES[1])
     unit = np.maximum(size - _NEW_VALUES, np.minimum(most - _WIDEST_VALUES[1], size - _WIDEST_VALUES[0]))
     return np.asarray(2.0 ** np.where(unusual, np.round(unit), 0))[family]

@@ -26,6 +26,8 @@ RESERVED = {
     "objective_target": "callback",  # the solver sees a scaled objective
 }
 
+_RESCALING = {"user_objective_scale", "user_bound_scale", "user_cost_scale"}
+
 _DEVEX = 1
 _SPARSIFY, _ENUMERATION = 1 << 14, 1 << 16  # rules of presolve
 _Status = highspy.HighsModelStatus
@@ -38,6 +40,11 @@ _LONG_LP_ROWS = 20_000
 def check(options: Mapping[str, Any]) -> None:
     if options.get("solve_relaxation"):
         raise OptionError("'solve_relaxation' in solver_options would give no policy. Use Model.relaxation.")
+    for name in _RESCALING & options.keys():
+        raise OptionError(
+            f"{name!r} in solver_options would rescale the points and bounds that HiGHS reports on its way. "
+            "Leave it out: each solve scales the model itself."
+        )
     for name, value in options.items():
         try:
             refused = _quiet_highs().setOptionValue(name, value) == highspy.HighsStatus.kError

@@ -29,7 +29,7 @@ _TIGHTEST_TOLERANCE = {"highs": 1e-7}
 
 def allowance(program: Milp, x: Floats, gap: float) -> float:
     """How far a bound may lie below the value of `x` and still prove it: the gap, plus LP noise."""
-    noise = 1e-8 * float(abs(program.cost * x).sum()) + 1e-7 / cost_scale(program.cost)
+    noise = 1e-8 * program.size_of_costs(x) + 1e-7 / cost_scale(program.cost)
     return gap * abs(program.value(x)) + noise
 
 

@@ -1,4 +1,4 @@
-"""A program with its fixed columns taken out."""
+"""A program with its fixed columns taken out, and the others counted from their origins."""
 
 from __future__ import annotations
 
@@ -19,14 +19,15 @@ class Reduction:
         lower, upper = original.lower, original.upper
         self._original = original
         self._kept = lower < upper
-        self._constant = np.where(self._kept, 0.0, lower)
+        self._constant = np.where(self._kept, original.origin, lower)
         target = np.where(self._kept, np.cumsum(self._kept) - 1, -1)
         self._map = selection(target, int(self._kept.sum()))
         self._units = 1.0 if units is None else units[self._kept]
         if units is not None:
             self._map = self._map @ sparse.diags_array(self._units).tocsr()
 
-        rows = original.rows if self._kept.all() and units is None else self._substituted(original.rows)
+        is_same = self._kept.all() and units is None and not self._constant.any()
+        rows = original.rows if is_same else self._substituted(original.rows)
         if units is not None and rows.matrix.nnz:
             rows = rows.scaled(
                 1 / np.maximum(row_maxima(rows.matrix, units[self._kept][rows.matrix.indices]), 1)
@@ -42,8 +43,8 @@ class Reduction:
             original,
             cost=self._map.T @ original.cost,
             offset=original.value(self._constant),
-            lower=lower[self._kept] / self._units,
-            upper=upper[self._kept] / self._units,
+            lower=(lower - self._constant)[self._kept] / self._units,
+            upper=(upper - self._constant)[self._kept] / self._units,
             integer=original.integer[self._kept],
             rows=rows if useful.all() else rows.chosen(useful),
             lazy=self._lazy_rows if original.lazy else None,
@@ -53,7 +54,7 @@ class Reduction:
         return np.asarray(self._map @ x + self._constant)
 
     def project(self, x: Floats | None) -> Floats | None:
-        return None if x is None else x[self._kept] / self._units
+        return None if x is None else (x - self._constant)[self._kept] / self._units
 
     def _substituted(self, rows: Rows) -> Rows:
         matrix, shift = rows.matrix @ self._map, rows.matrix @ self._constant

@@ -84,6 +84,8 @@ class _Run:
                 "randomization/randomseedshift": job.solver.seed,
                 "limits/gap": job.gap,
                 "numerics/feastol": _TOLERANCE,
+                # These can cut off every optimum where a row holds only up to rounding, or is lazy.
+                "misc/allowstrongdualreds": False,
             }
         )
         _set_options(model, job.solver.options)
@@ -91,10 +93,9 @@ class _Run:
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         model.includeHeur(_Suggestions(self), "suggest", "takes the caller's points", "k", timingmask=timing)
         if job.program.lazy:
-            # Dominance, symmetry and independence among the rows that SCIP sees do not hold for the others.
+            # Symmetry and independence among the rows that SCIP sees do not hold for the others.
             model.setParams(
                 {
-                    "misc/allowstrongdualreds": False,
                     "misc/usesymmetry": 0,
                     "constraints/components/maxprerounds": 0,
                     "constraints/components/propfreq": -1,

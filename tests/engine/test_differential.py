@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from campaigns import first_in_ci
 from enumeration import partitions, revision_sets, stage_sets
 from oracles import METHODS, PLAN_METHODS, SOLVERS, lopsided_tree
-from random_models import RandomModel
+from random_models import BigNumberModel, RandomModel
 
 import krevision as kr
 
@@ -56,6 +57,33 @@ def test_random_models_have_the_enumerated_optimum(solver):
 @pytest.mark.parametrize("seed", range(100, 327))
 def test_a_long_campaign_of_random_models(seed):
     assert compare_random_model(seed, SOLVERS)
+
+
+# The seed, M, the variables' origin, and whether no bound shows that a smaller M would do.
+BIG_NUMBERS = [(0, 1e5, 1e7, False), (20, 1e5, 1e7, False), (6, 1e9, 0, False), (81, 1e5, 0, True)]
+MORE_BIG_NUMBERS = [
+    (seed, *each) for seed in range(100, 140) for each in [(1e5, 1e7, False), (1e9, 0, False), (1e4, 0, True)]
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*Use a smaller big-M")
+@pytest.mark.parametrize(
+    ("seed", "big_m", "origin", "hidden"), first_in_ci(4, BIG_NUMBERS + MORE_BIG_NUMBERS)
+)
+def test_big_m_rows_and_distant_origins_leave_the_optimum(seed, big_m, origin, hidden):
+    case = BigNumberModel(seed, big_m, origin, hidden)
+    revisions = dict.fromkeys(case.groups, 1)
+    methods = ["auto", *(METHODS if case.is_binary else PLAN_METHODS)]
+    requests = [(revision_sets, {"method": method}) for method in methods]
+    requests.append((stage_sets, {"partially_adaptive": True}))
+    expected = {
+        sets: case.optimum(dict.fromkeys(case.groups, partitions(case.tree, sets(case.tree, 1))))
+        for sets in (revision_sets, stage_sets)
+    }
+    for solver in SOLVERS:
+        splits = len(case.groups) == 1 and solver in ("highs", "glpk")
+        for sets, request in requests + [(revision_sets, {"method": "split"})] * splits:
+            check(case, case.model.solve(revisions, solver=solver, **request), expected[sets], revisions)
 
 
 @pytest.mark.parametrize("builder", [kr.problems.random_hypercube, kr.problems.random_lot_sizing])

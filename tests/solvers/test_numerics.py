@@ -74,6 +74,29 @@ def test_no_change_goes_uncounted_in_a_wide_range(solver, seed, kind, width):
     agrees(staged, tracking_cost(tree, target, stage_sets(tree, 1)) + constant)
 
 
+@every_solver
+@pytest.mark.parametrize("big_m", [1e5, 1e8, 9e8])
+def test_the_digits_that_a_big_m_takes_from_a_constant_do_not_close_its_switch(solver, big_m):
+    model = kr.Model(kr.ScenarioTree([-1, 0, 0]))
+    on = model.add_variables("on", kind="binary", strategic=True)
+    lots = model.add_variables("lots", kind="integer")
+    model.add_constraints(0.1 * lots >= 0.1 * np.array([1, 2, 3]) - big_m * (1 - on))
+    model.maximize(10 * on - 2 * lots)
+    for method in EVERY_METHOD:
+        agrees(model.solve(1, method=method, solver=solver), 20 - 2 * (1 + 2.5))
+
+
+@every_solver
+def test_the_cost_of_a_column_with_only_huge_coefficients_counts(solver):
+    model = kr.Model(kr.ScenarioTree([-1]))
+    on, free = model.add_variables("on", upper=1), model.add_variables("free", size=3, lower=-np.inf)
+    small = model.add_variables("small", size=3, upper=1)
+    model.add_constraints(free == 0)
+    model.add_constraints(free + 30 * small >= -3e7 * (1 - on))
+    model.maximize(0.01 * on + small.sum())
+    assert model.relaxation(solver=solver) == pytest.approx(3.01)
+
+
 def test_scip_hands_a_wide_range_to_another_solver_and_says_so():
     pytest.importorskip("pyscipopt")
     model = kr.Model(kr.ScenarioTree.binary(3))

@@ -56,6 +56,8 @@ def test_a_limit_among_the_options_stops_the_solve_and_is_named(solver, options)
             {"threads": None},
             {"mip_rel_gap": 0},
             {"solve_relaxation": True},
+            {"user_objective_scale": 1},
+            {"user_bound_scale": -2},
         ],
         scip=[{"nodes": 1}, {"limits/nodes": "a"}, {"limits/time": 1}, {"limits/primal": 1}],
         gurobi=[{"Focus": 1}, {"MIPFocus": 17}, {"Threads": "a"}, {"Time_Limit": 1}, {"BestObjStop": 1}],

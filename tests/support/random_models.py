@@ -71,20 +71,21 @@ class RandomModel:
         stages = random.random((self.tree.n_stages, size)) < random.choice([0.7, 1])
         return Block(str(kind), group, stages, lower, upper, random.integers(-9, 10, shape) * 1.0)
 
+    def _declared(self, name, block, origin=0):
+        variable = self.model.add_variables(
+            name,
+            kind=block.kind,
+            strategic=block.group or False,
+            size=block.cost.shape[1],
+            stages=block.stages,
+            lower=block.lower + origin,
+            upper=block.upper + origin,
+        )
+        return variable - origin * block.stages[self.tree.stage] if origin else variable
+
     def _state(self):
         random, tree, model = self.random, self.tree, self.model
-        variables = [
-            model.add_variables(
-                f"v{i}",
-                kind=b.kind,
-                strategic=b.group or False,
-                size=b.cost.shape[1],
-                stages=b.stages,
-                lower=b.lower,
-                upper=b.upper,
-            )
-            for i, b in enumerate(self.blocks)
-        ]
+        self.variables = variables = [self._declared(f"v{i}", b) for i, b in enumerate(self.blocks)]
         # Rows are drawn around one point, so that most models are feasible with no limit.
         inside = random.uniform(self.lower, np.minimum(self.upper, 5))
         inside = np.where(self.integer, np.round(inside), np.round(2 * inside) / 2)
@@ -121,3 +122,59 @@ class RandomModel:
         if result.status == 0:
             return result.fun + self.offset
         return -np.inf if milp(0 * self.cost, integrality=self.integer, **given).status == 0 else np.inf
+
+
+class BigNumberModel(RandomModel):
+    """With big-M rows, and variables that count from a distant origin.
+
+    SciPy's arrays have neither: their M is just large enough, and every origin is 0.
+    """
+
+    def __init__(self, seed, big_m, origin, hidden=False):
+        """With `hidden`, each big-M row also has two free variables that cancel, so no bound limits it."""
+        self.big_m, self.origin, self.hidden = big_m, origin, hidden
+        super().__init__(seed, (3, 10))
+
+    def point(self, solution):
+        origins = self._flat(lambda b: b.stages[self.tree.stage] * self.origin * (b.kind != "binary"))
+        return np.round(super().point(solution) - origins, 8)  # adding the origin rounded the bounds
+
+    def _declared(self, name, block):
+        return super()._declared(name, block, self.origin * (block.kind != "binary"))
+
+    def _block(self, kind, group):
+        """The first is the switch. The others are in tenths, which binary fractions cannot hold."""
+        if not hasattr(self, "has_switch"):
+            self.has_switch, kind = True, "binary"
+        block = super()._block(kind, group)
+        if kind == "continuous":
+            block.lower, block.upper = block.lower / 10, np.minimum(block.upper, 4) / 10
+        return block
+
+    def _state(self):
+        super()._state()
+        random, count = self.random, len(self.tree)
+        here = np.arange(count)[:, None] == self.node
+        nothing = 0
+        if self.hidden:
+            nothing = self.model.add_variables("more") - self.model.add_variables("less")
+            self.model.add_constraints(nothing == 0)
+        for _ in range(random.integers(1, 4)):
+            weights = [
+                random.choice([0, 0, 1, -1, 2], b.cost.shape[1]) * (1 if b.kind == "continuous" else 0.1)
+                for b in self.blocks
+            ]
+            weights[0][0] = 0
+            matrix = here * np.concatenate([np.tile(weight, count) for weight in weights])
+            # A corner of the bounds meets the row exactly, so the last digit decides.
+            right = matrix @ np.where(random.random(len(self.node)) < 0.5, self.lower, self.upper)
+            left = sum(v @ weight for v, weight in zip(self.variables, weights, strict=True)) + nothing
+            switch = np.zeros(matrix.shape)
+            switch[np.arange(count), np.arange(count) * self.blocks[0].cost.shape[1]] = 1
+            on = self.variables[0][:, 0]
+            if random.random() < 0.7:
+                self.model.add_constraints(left >= right - self.big_m * (1 - on))
+                self.rows.append((matrix - 10 * switch, right - 10, np.full(count, np.inf)))
+            else:
+                self.model.add_constraints(left <= right + self.big_m * on)
+                self.rows.append((matrix - 10 * switch, np.full(count, -np.inf), right))
