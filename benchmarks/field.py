@@ -21,7 +21,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from krevision.engine import _dynamic
+from krevision.engine._exact import dynamic
 from krevision.study._brazil import read_brazil
 from krevision.study._field import MODELS, field_model
 
@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
 def measure(run: Run, hydro: Path | None) -> Row:
     if run.method == GENERAL:
-        _dynamic.attempt = lambda *_, **__: _dynamic.Attempt(False, 0, "it was ruled out")
+        dynamic.attempt = lambda *_, **__: dynamic.Attempt(False, 0, "it was ruled out")
     if hydro and run.model == "brazil":
         system = read_brazil(hydro)
         model = system.build(*system.every_year(3, system.published_first_inflows))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from krevision import _core
 from krevision._support.arguments import Flags, Floats, Ints, as_count, as_floats
 from krevision.engine._requests import formulation
-from krevision.engine._search import changes_only_at
+from krevision.engine._subproblems.revision_nodes import changes_only_at
 from krevision.errors import ModelError, OptionError, SolverError
 from krevision.model import Model
 from krevision.model._freezing import freeze

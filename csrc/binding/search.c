@@ -61,14 +61,15 @@ static void layout_dealloc(PyObject *object)
     Py_TYPE(object)->tp_free(object);
 }
 
-static const unsigned char *input_marks(kr_call *call, PyObject *marks, const kr_layout *layout)
+static const unsigned char *input_indicators(kr_call *call, PyObject *indicators, const kr_layout *layout)
 {
-    return kr_input(call, marks, "marks", NPY_BOOL, (npy_intp)layout->n_groups * layout->tree->n, NULL);
+    return kr_input(call, indicators, "indicators", NPY_BOOL, (npy_intp)layout->n_groups * layout->tree->n,
+                    NULL);
 }
 
-static PyObject *piece_arrays(kr_call *call, const kr_piece *piece)
+static PyObject *subprogram_arrays(kr_call *call, const kr_subprogram *part)
 {
-    const kr_program *program = &piece->program;
+    const kr_program *program = &part->program;
     const kr_sparse_rows *rows = &program->rows;
     int32_t n = program->n_columns, n_entries = rows->start[rows->count];
     PyObject *arrays[] = {
@@ -81,21 +82,21 @@ static PyObject *piece_arrays(kr_call *call, const kr_piece *piece)
         kr_copy(call, NPY_DOUBLE, rows->coefficient, n_entries),
         kr_copy(call, NPY_DOUBLE, rows->lower, rows->count),
         kr_copy(call, NPY_DOUBLE, rows->upper, rows->count),
-        kr_copy(call, NPY_INT32, piece->source, n),
-        kr_copy(call, NPY_INT32, piece->member, piece->n_members),
-        kr_copy(call, NPY_INT32, piece->target, piece->n_members),
-        kr_copy(call, NPY_DOUBLE, piece->value, piece->n_members),
+        kr_copy(call, NPY_INT32, part->source, n),
+        kr_copy(call, NPY_INT32, part->member, part->n_members),
+        kr_copy(call, NPY_INT32, part->target, part->n_members),
+        kr_copy(call, NPY_DOUBLE, part->value, part->n_members),
     };
     return KR_RETURN(call, "(dOOOO(OOOOO))KOOOO", program->offset, arrays[0], arrays[1], arrays[2], arrays[3],
                      arrays[4], arrays[5], arrays[6], arrays[7], arrays[8],
-                     (unsigned long long)piece->fingerprint, arrays[9], arrays[10], arrays[11], arrays[12]);
+                     (unsigned long long)part->fingerprint, arrays[9], arrays[10], arrays[11], arrays[12]);
 }
 
 static PyObject *layout_assemble(PyObject *self, PyObject *arguments)
 {
-    PyObject *nodes = NULL, *weight = NULL, *marks = NULL, *x = NULL, *held = NULL, *cost = NULL,
+    PyObject *nodes = NULL, *weight = NULL, *indicators = NULL, *x = NULL, *held = NULL, *cost = NULL,
              *row_cost = NULL;
-    if (!PyArg_ParseTuple(arguments, "OOOOOOO", &nodes, &weight, &marks, &x, &held, &cost, &row_cost))
+    if (!PyArg_ParseTuple(arguments, "OOOOOOO", &nodes, &weight, &indicators, &x, &held, &cost, &row_cost))
         return NULL;
     const kr_layout *layout = &((layout_object *)self)->layout;
     npy_intp n_nodes = 0, n_columns = layout->program.n_columns;
@@ -106,7 +107,7 @@ static PyObject *layout_assemble(PyObject *self, PyObject *arguments)
     kr_require_range(&call, region.nodes, n_nodes, 0, layout->tree->n, "nodes");
     region.n_nodes = (int32_t)n_nodes;
     region.weight = kr_input(&call, weight, "weight", NPY_DOUBLE, n_nodes, NULL);
-    region.marks = input_marks(&call, marks, layout);
+    region.indicators = input_indicators(&call, indicators, layout);
     region.x = kr_input(&call, x, "x", NPY_DOUBLE, n_columns, NULL);
     region.held = kr_input(&call, held, "held", NPY_BOOL, n_columns, NULL);
     region.cost = kr_input(&call, cost, "cost", NPY_DOUBLE, n_columns, NULL);
@@ -116,27 +117,27 @@ static PyObject *layout_assemble(PyObject *self, PyObject *arguments)
     if (kr_check(&call, path ? KR_OK : KR_NO_MEMORY))
         kr_require(&call, kr_is_region(layout->tree, region.nodes, region.n_nodes, path),
                    "nodes must rise, each after its parent");
-    kr_piece piece = {0};
-    KR_RUN(&call, kr_assemble(&call.arena, layout, &region, &piece));
-    if (call.failed || piece.infeasible)
+    kr_subprogram part = {0};
+    KR_RUN(&call, kr_assemble(&call.arena, layout, &region, &part));
+    if (call.failed || part.infeasible)
         return KR_RETURN(&call, "O", Py_None);
-    return piece_arrays(&call, &piece);
+    return subprogram_arrays(&call, &part);
 }
 
 static PyObject *layout_outer_entries(PyObject *self, PyObject *arguments)
 {
-    PyObject *marks_argument = NULL, *x_argument = NULL, *result = NULL;
+    PyObject *flags_argument = NULL, *x_argument = NULL, *result = NULL;
     int top = 0;
-    if (!PyArg_ParseTuple(arguments, "OOi", &marks_argument, &x_argument, &top))
+    if (!PyArg_ParseTuple(arguments, "OOi", &flags_argument, &x_argument, &top))
         return NULL;
     const kr_layout *layout = &((layout_object *)self)->layout;
     kr_call call = {0};
     kr_require(&call, top >= 0 && top < layout->tree->n, "top is out of range");
-    const unsigned char *marks = input_marks(&call, marks_argument, layout);
+    const unsigned char *indicators = input_indicators(&call, flags_argument, layout);
     const double *x = kr_input(&call, x_argument, "x", NPY_DOUBLE, layout->program.n_columns, NULL);
     double *entries = kr_output(&call, NPY_DOUBLE, layout->n_slots, &result);
     if (!call.failed)
-        kr_outer_entries(layout, marks, x, top, entries);
+        kr_outer_entries(layout, indicators, x, top, entries);
     return KR_RETURN(&call, "O", result);
 }
 
@@ -156,29 +157,30 @@ PyTypeObject kr_layout_type = {
     .tp_methods = layout_methods,
 };
 
-static PyObject *settle_marks(PyObject *Py_UNUSED(module), PyObject *arguments)
+static PyObject *settle_indicators(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     const kr_tree *tree = NULL;
-    PyObject *given = NULL, *is_site = NULL, *spare = NULL;
+    PyObject *given = NULL, *is_eligible = NULL, *spare = NULL;
     int budget = 0, top = 0, shift = 0;
-    if (!PyArg_ParseTuple(arguments, "O&OOOiip", kr_as_tree, &tree, &is_site, &spare, &given, &budget, &top,
-                          &shift))
+    if (!PyArg_ParseTuple(arguments, "O&OOOiip", kr_as_tree, &tree, &is_eligible, &spare, &given, &budget,
+                          &top, &shift))
         return NULL;
     kr_call call = {0};
     kr_require(&call, top >= 0 && top < tree->n && budget >= 0, "top or budget is out of range");
-    kr_sites sites = {kr_input(&call, is_site, "sites", NPY_BOOL, tree->n, NULL), NULL};
-    sites.spare = kr_input(&call, spare, "spare", NPY_INT32, tree->n, NULL);
-    const unsigned char *old = kr_input(&call, given, "marks", NPY_BOOL, tree->n, NULL);
+    kr_eligible eligible = {kr_input(&call, is_eligible, "eligible", NPY_BOOL, tree->n, NULL), NULL};
+    eligible.spare = kr_input(&call, spare, "spare", NPY_INT32, tree->n, NULL);
+    const unsigned char *old = kr_input(&call, given, "indicators", NPY_BOOL, tree->n, NULL);
     PyObject *result = kr_copy(&call, NPY_BOOL, old, tree->n);
     if (!call.failed) {
-        unsigned char *marks = PyArray_DATA((PyArrayObject *)result);
-        kr_error error = shift ? kr_shift_marks(&call.arena, tree, sites, top, marks) : KR_OK;
-        kr_check(&call, error ? error : kr_settle_marks(&call.arena, tree, sites, budget, top, marks));
+        unsigned char *indicators = PyArray_DATA((PyArrayObject *)result);
+        kr_error error = shift ? kr_shift_revision(&call.arena, tree, eligible, top, indicators) : KR_OK;
+        kr_check(&call,
+                 error ? error : kr_settle_indicators(&call.arena, tree, eligible, budget, top, indicators));
     }
     return KR_RETURN(&call, "O", result);
 }
 
 PyMethodDef kr_search_functions[] = {
-    {"settle_marks", settle_marks, METH_VARARGS, NULL},
+    {"settle_indicators", settle_indicators, METH_VARARGS, NULL},
     {0},
 };

@@ -1,5 +1,5 @@
 /* Every tuned constant of the search over plans, with its reason. Those of its Python side are in
- * parameters.py. */
+ * _parameters.py. */
 #ifndef KR_PARAMETERS_H
 #define KR_PARAMETERS_H
 

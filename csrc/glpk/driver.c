@@ -8,8 +8,11 @@
 #include <stdio.h>
 #include <string.h>
 
-/* The simplex method has no callback, so it runs in slices to notice a stop. */
-enum { SLICE_MS = 500, REPORT_MS = 20 };
+/* The simplex method has no callback, so it runs in slices to notice a stop. A slice has about this many
+ * iterations times entries. Counts, and not seconds, so that a run is the same on any machine. */
+enum { SLICE_WORK = 200000000, LEAST_SLICE = 100 };
+/* Progress is reported each time that the search tree has grown by one part in this many. */
+enum { REPORTS = 64 };
 
 /* Lives in the arena, not on the stack, so that its fields are still defined after a longjmp. */
 typedef struct {
@@ -19,7 +22,8 @@ typedef struct {
     glp_prob *lp;
     int *indices; /* one row, from element 1 as GLPK wants it */
     double *values;
-    double deadline_ms, reported_ms;
+    double deadline_ms;
+    int next_report; /* a number of nodes */
     double reported_objective;
     kr_error error;
     jmp_buf escape;
@@ -148,17 +152,16 @@ static kr_outcome solve_relaxation(solve *s)
         settings.msg_lev = s->options->tuning->msg_lev;
         settings.meth = s->options->tuning->meth;
     }
-    int slice = SLICE_MS;
+    int64_t size = 1LL + glp_get_num_nz(s->lp) + glp_get_num_rows(s->lp) + glp_get_num_cols(s->lp);
+    settings.it_lim = LEAST_SLICE + (int)(SLICE_WORK / size);
     while (!must_stop(s)) {
-        int iterations = glp_get_it_cnt(s->lp);
-        settings.tm_lim = slice < milliseconds_left(s) ? slice : milliseconds_left(s);
+        settings.tm_lim = milliseconds_left(s);
         int code = glp_simplex(s->lp, &settings), status = glp_get_status(s->lp);
-        if (code == GLP_ETMLIM) {
-            if (glp_get_it_cnt(s->lp) == iterations && slice < INT_MAX / 2)
-                slice *= 2;
-        } else if (code == 0 && status == GLP_OPT) {
+        if (code == GLP_ETMLIM || code == GLP_EITLIM)
+            continue;
+        if (code == 0 && status == GLP_OPT)
             return KR_SOLVED;
-        } else if (settings.meth != GLP_PRIMAL) {
+        if (settings.meth != GLP_PRIMAL) {
             /* The dual method can fail, or leave open which of infeasible and unbounded holds. */
             settings.meth = GLP_PRIMAL;
             if (code)
@@ -208,8 +211,8 @@ static void exchange_progress(solve *s, glp_tree *tree)
 {
     const kr_callbacks *callbacks = &s->options->callbacks;
     const double *offered = NULL;
-    s->reported_ms = glp_time();
     record_search(s, tree);
+    s->next_report = (int)(s->result->nodes + s->result->nodes / REPORTS);
     if (!callbacks->progress(callbacks->context, s->result->bound, s->result->nodes, &offered)) {
         s->error = KR_CALLBACK_FAILED;
     } else if (offered) {
@@ -228,7 +231,7 @@ static void on_event(glp_tree *tree, void *info)
         report_incumbent(s);
     if (!s->error && reason == GLP_IROWGEN && s->options->callbacks.lazy)
         add_lazy_rows(s);
-    if (!s->error && reason == GLP_IHEUR && glp_time() - s->reported_ms >= REPORT_MS)
+    if (!s->error && reason == GLP_IHEUR && nodes >= s->next_report)
         exchange_progress(s, tree);
     if (must_stop(s))
         glp_ios_terminate(tree);
@@ -267,6 +270,7 @@ static kr_outcome branch_and_bound(solve *s)
     int code = glp_intopt(s->lp, &settings), status = glp_mip_status(s->lp);
 
     kr_glpk_result *result = s->result;
+    result->iterations = glp_get_it_cnt(s->lp);
     result->has_point = status == GLP_OPT || status == GLP_FEAS;
     if (result->has_point)
         read_point(s, glp_mip_col_val);

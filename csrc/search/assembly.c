@@ -11,8 +11,8 @@ typedef struct {
     kr_arena *arena;
     const kr_layout *layout;
     const kr_region *region;
-    kr_piece *piece;
-    /* The piece's arrays, while they can be written. */
+    kr_subprogram *part;
+    /* The part's arrays, while they can be written. */
     double *cost, *lower, *upper, *coefficient, *row_lower, *row_upper;
     unsigned char *integer;
     int32_t *start, *column;
@@ -29,14 +29,14 @@ typedef struct {
     double *outer;
 } plans;
 
-static int32_t follow_marks(const assembly *a, plans *p, int32_t i)
+static int32_t follow_revisions(const assembly *a, plans *p, int32_t i)
 {
     const kr_tree *tree = a->layout->tree;
     kr_node v = a->region->nodes[i];
     int32_t deepest = 0;
     for (int32_t g = 0; g < a->layout->n_groups; g++) {
         size_t at = ((size_t)g * tree->n_stages) + tree->stage[v];
-        bool revises = a->region->marks[((size_t)g * tree->n) + v];
+        bool revises = a->region->indicators[((size_t)g * tree->n) + v];
         p->level[at] = i == 0 ? 0 : p->level[at - 1] + revises;
         p->owner[at] = i == 0 || revises ? v : p->owner[at - 1];
         deepest = kr_max(deepest, p->level[at]);
@@ -53,7 +53,7 @@ static void narrow(assembly *a, int32_t c, double lower, double upper)
 static int32_t column_for(assembly *a, plans *p, kr_node v, int32_t j)
 {
     const kr_layout *layout = a->layout;
-    int32_t s = layout->slot[j], c = a->piece->program.n_columns;
+    int32_t s = layout->slot[j], c = a->part->program.n_columns;
     double outer = NAN;
     if (s >= 0) {
         size_t at = ((size_t)layout->group[s] * layout->tree->n_stages) + layout->tree->stage[v];
@@ -64,8 +64,8 @@ static int32_t column_for(assembly *a, plans *p, kr_node v, int32_t j)
         p->column[entry] = c;
         outer = p->level[at] == 0 ? p->outer[s] : NAN;
     }
-    a->piece->program.n_columns++;
-    a->piece->source[c] = j;
+    a->part->program.n_columns++;
+    a->part->source[c] = j;
     a->lower[c] = isnan(outer) ? -INFINITY : outer;
     a->upper[c] = isnan(outer) ? INFINITY : outer;
     return c;
@@ -81,19 +81,19 @@ static kr_error merge_columns(assembly *a)
                .outer = KR_NEW(a->arena, double, layout->n_slots)};
     int32_t deepest = 0;
     for (int32_t i = 0; !a->arena->failed && i < region->n_nodes; i++)
-        deepest = kr_max(deepest, follow_marks(a, &p, i));
+        deepest = kr_max(deepest, follow_revisions(a, &p, i));
     p.column = KR_NEW(a->arena, int32_t, ((size_t)deepest + 1) * layout->n_slots);
     p.user = KR_NEW(a->arena, kr_node, ((size_t)deepest + 1) * layout->n_slots);
     if (a->arena->failed)
         return KR_NO_MEMORY;
-    kr_outer_entries(layout, region->marks, region->x, region->nodes[0], p.outer);
+    kr_outer_entries(layout, region->indicators, region->x, region->nodes[0], p.outer);
     for (int32_t i = 0, m = 0; i < region->n_nodes; i++) {
         kr_node v = region->nodes[i];
-        follow_marks(a, &p, i);
+        follow_revisions(a, &p, i);
         for (int32_t j = layout->first_column[v]; j < layout->first_column[v + 1]; j++, m++) {
             int32_t c = column_for(a, &p, v, j);
-            a->piece->member[m] = j;
-            a->piece->target[m] = c;
+            a->part->member[m] = j;
+            a->part->target[m] = c;
             a->cost[c] += region->weight[i] * region->cost[j];
             narrow(a, c, layout->program.lower[j], layout->program.upper[j]);
             if (region->held[j])
@@ -110,31 +110,31 @@ static bool cross(double lower, double upper, double size)
 
 static kr_error drop_fixed_columns(assembly *a)
 {
-    kr_piece *piece = a->piece;
-    int32_t count = piece->program.n_columns, kept = 0;
+    kr_subprogram *part = a->part;
+    int32_t count = part->program.n_columns, kept = 0;
     int32_t *renumbered = KR_NEW(a->arena, int32_t, count);
     if (!renumbered)
         return KR_NO_MEMORY;
-    for (int32_t m = 0; m < piece->n_members; m++)
-        piece->value[m] = a->lower[piece->target[m]];
+    for (int32_t m = 0; m < part->n_members; m++)
+        part->value[m] = a->lower[part->target[m]];
     for (int32_t c = 0; c < count; c++) {
         if (a->lower[c] >= a->upper[c]) {
-            piece->infeasible |= cross(a->lower[c], a->upper[c], fabs(a->lower[c]));
-            piece->program.offset += a->cost[c] * a->lower[c];
+            part->infeasible |= cross(a->lower[c], a->upper[c], fabs(a->lower[c]));
+            part->program.offset += a->cost[c] * a->lower[c];
             renumbered[c] = -1;
             continue;
         }
         a->cost[kept] = a->cost[c];
         a->lower[kept] = a->lower[c];
         a->upper[kept] = a->upper[c];
-        a->integer[kept] = a->layout->program.integer[piece->source[c]];
-        piece->source[kept] = piece->source[c];
+        a->integer[kept] = a->layout->program.integer[part->source[c]];
+        part->source[kept] = part->source[c];
         a->place[kept] = -1;
         renumbered[c] = kept++;
     }
-    for (int32_t m = 0; m < piece->n_members; m++)
-        piece->target[m] = renumbered[piece->target[m]];
-    piece->program.n_columns = kept;
+    for (int32_t m = 0; m < part->n_members; m++)
+        part->target[m] = renumbered[part->target[m]];
+    part->program.n_columns = kept;
     return KR_OK;
 }
 
@@ -147,10 +147,10 @@ static void bound_column(assembly *a, int32_t c, double slope, double lower, dou
         double room = fmin(TOLERANCE * (1 + (1e-5 * size)) / scale, 0.5);
         low = ceil(low - room);
         high = floor(high + room);
-        a->piece->infeasible |= fmax(low, a->lower[c]) > fmin(high, a->upper[c]);
+        a->part->infeasible |= fmax(low, a->lower[c]) > fmin(high, a->upper[c]);
     }
-    a->piece->infeasible |= cross(scale * low, scale * a->upper[c], size);
-    a->piece->infeasible |= cross(scale * a->lower[c], scale * high, size);
+    a->part->infeasible |= cross(scale * low, scale * a->upper[c], size);
+    a->part->infeasible |= cross(scale * a->lower[c], scale * high, size);
     double old_lower = a->lower[c], old_upper = a->upper[c];
     a->lower[c] = fmin(fmax(old_lower, low), old_upper);
     a->upper[c] = fmax(fmin(old_upper, high), a->lower[c]);
@@ -187,7 +187,7 @@ static bool has_entries(const assembly *a, int32_t row, int32_t first, int32_t e
 /* Keep the entries up to `end` as a row, or tighten an earlier row that has the same. */
 static void keep_row(assembly *a, int32_t end, double lower, double upper, double size)
 {
-    int32_t row = a->piece->program.rows.count, first = a->start[row];
+    int32_t row = a->part->program.rows.count, first = a->start[row];
     size_t at = hash_entries(a, first, end) & a->twins_mask;
     while (a->twins[at] && !has_entries(a, a->twins[at] - 1, first, end))
         at = (at + 1) & a->twins_mask;
@@ -196,10 +196,10 @@ static void keep_row(assembly *a, int32_t end, double lower, double upper, doubl
         lower = fmax(lower, a->row_lower[row]);
         upper = fmin(upper, a->row_upper[row]);
     } else {
-        a->twins[at] = ++a->piece->program.rows.count;
+        a->twins[at] = ++a->part->program.rows.count;
         a->start[row + 1] = end;
     }
-    a->piece->infeasible |= cross(lower, upper, size);
+    a->part->infeasible |= cross(lower, upper, size);
     a->row_lower[row] = fmin(lower, upper);
     a->row_upper[row] = upper;
 }
@@ -208,16 +208,16 @@ static void keep_row(assembly *a, int32_t end, double lower, double upper, doubl
 static void add_row(assembly *a, int32_t r, const int32_t *shift, double price)
 {
     const kr_sparse_rows *rows = &a->layout->program.rows;
-    kr_piece *piece = a->piece;
+    kr_subprogram *part = a->part;
     int32_t top_stage = a->layout->tree->stage[a->region->nodes[0]];
-    int32_t first = a->start[piece->program.rows.count], end = first;
+    int32_t first = a->start[part->program.rows.count], end = first;
     double constant = 0, size = 0;
     for (int32_t e = rows->start[r]; e < rows->start[r + 1]; e++) {
         int32_t j = rows->column[e], stage = a->layout->column_stage[j];
-        int32_t c = stage < top_stage ? -1 : piece->target[j + shift[stage]];
+        int32_t c = stage < top_stage ? -1 : part->target[j + shift[stage]];
         if (c < 0) {
             double term =
-                rows->coefficient[e] * (stage < top_stage ? a->region->x[j] : piece->value[j + shift[stage]]);
+                rows->coefficient[e] * (stage < top_stage ? a->region->x[j] : part->value[j + shift[stage]]);
             constant += term;
             size += fabs(term);
         } else if (a->place[c] >= first) {
@@ -237,10 +237,10 @@ static void add_row(assembly *a, int32_t r, const int32_t *shift, double price)
         a->coefficient[end] = a->coefficient[e];
         end += a->coefficient[e] != 0;
     }
-    piece->program.offset += price * constant;
+    part->program.offset += price * constant;
     double lower = rows->lower[r] - constant, upper = rows->upper[r] - constant;
     if (end == first)
-        piece->infeasible |= cross(lower, 0, size) || cross(0, upper, size);
+        part->infeasible |= cross(lower, 0, size) || cross(0, upper, size);
     else if (end == first + 1)
         bound_column(a, a->column[first], a->coefficient[first], lower, upper, size);
     else
@@ -254,7 +254,7 @@ static kr_error add_rows(assembly *a)
     int32_t *shift = KR_NEW(a->arena, int32_t, layout->tree->n_stages);
     if (!shift)
         return KR_NO_MEMORY;
-    for (int32_t i = 0, m = 0; i < region->n_nodes && !a->piece->infeasible; i++) {
+    for (int32_t i = 0, m = 0; i < region->n_nodes && !a->part->infeasible; i++) {
         kr_node v = region->nodes[i];
         shift[layout->tree->stage[v]] = m - layout->first_column[v];
         m += layout->first_column[v + 1] - layout->first_column[v];
@@ -268,57 +268,57 @@ static kr_error allocate(assembly *a)
 {
     const kr_layout *layout = a->layout;
     const int32_t *start = layout->program.rows.start;
-    kr_piece *piece = a->piece;
+    kr_subprogram *part = a->part;
     size_t n_rows = 0, n_entries = 0, n_twins = 1;
     for (int32_t i = 0; i < a->region->n_nodes; i++) {
         kr_node v = a->region->nodes[i];
-        piece->n_members += layout->first_column[v + 1] - layout->first_column[v];
+        part->n_members += layout->first_column[v + 1] - layout->first_column[v];
         n_rows += layout->first_row[v + 1] - layout->first_row[v];
         n_entries += start[layout->first_row[v + 1]] - start[layout->first_row[v]];
     }
     while (n_twins <= 2 * n_rows)
         n_twins *= 2;
-    int32_t n = piece->n_members;
-    piece->source = KR_NEW(a->arena, int32_t, n);
-    piece->member = KR_NEW(a->arena, int32_t, n);
-    piece->target = KR_NEW(a->arena, int32_t, n);
-    piece->value = KR_NEW(a->arena, double, n);
+    int32_t n = part->n_members;
+    part->source = KR_NEW(a->arena, int32_t, n);
+    part->member = KR_NEW(a->arena, int32_t, n);
+    part->target = KR_NEW(a->arena, int32_t, n);
+    part->value = KR_NEW(a->arena, double, n);
     a->place = KR_NEW(a->arena, int32_t, n);
     a->twins = KR_NEW(a->arena, int32_t, n_twins);
     a->twins_mask = n_twins - 1;
-    piece->program.cost = a->cost = KR_NEW(a->arena, double, n);
-    piece->program.lower = a->lower = KR_NEW(a->arena, double, n);
-    piece->program.upper = a->upper = KR_NEW(a->arena, double, n);
-    piece->program.integer = a->integer = KR_NEW(a->arena, unsigned char, n);
-    piece->program.rows.start = a->start = KR_NEW(a->arena, int32_t, n_rows + 1);
-    piece->program.rows.column = a->column = KR_NEW(a->arena, int32_t, n_entries);
-    piece->program.rows.coefficient = a->coefficient = KR_NEW(a->arena, double, n_entries);
-    piece->program.rows.lower = a->row_lower = KR_NEW(a->arena, double, n_rows);
-    piece->program.rows.upper = a->row_upper = KR_NEW(a->arena, double, n_rows);
+    part->program.cost = a->cost = KR_NEW(a->arena, double, n);
+    part->program.lower = a->lower = KR_NEW(a->arena, double, n);
+    part->program.upper = a->upper = KR_NEW(a->arena, double, n);
+    part->program.integer = a->integer = KR_NEW(a->arena, unsigned char, n);
+    part->program.rows.start = a->start = KR_NEW(a->arena, int32_t, n_rows + 1);
+    part->program.rows.column = a->column = KR_NEW(a->arena, int32_t, n_entries);
+    part->program.rows.coefficient = a->coefficient = KR_NEW(a->arena, double, n_entries);
+    part->program.rows.lower = a->row_lower = KR_NEW(a->arena, double, n_rows);
+    part->program.rows.upper = a->row_upper = KR_NEW(a->arena, double, n_rows);
     return a->arena->failed ? KR_NO_MEMORY : KR_OK;
 }
 
 static uint64_t fingerprint(const assembly *a)
 {
-    const kr_piece *piece = a->piece;
-    uint64_t hash = mixed(1, a->region->nodes[0], piece->program.offset);
-    for (int32_t m = 0; m < piece->n_members; m++)
-        hash = mixed(hash, piece->target[m], 0);
-    for (int32_t c = 0; c < piece->program.n_columns; c++)
+    const kr_subprogram *part = a->part;
+    uint64_t hash = mixed(1, a->region->nodes[0], part->program.offset);
+    for (int32_t m = 0; m < part->n_members; m++)
+        hash = mixed(hash, part->target[m], 0);
+    for (int32_t c = 0; c < part->program.n_columns; c++)
         hash = mixed(mixed(hash, c, a->lower[c]), c, a->upper[c]);
-    for (int32_t r = 0; r < piece->program.rows.count; r++)
+    for (int32_t r = 0; r < part->program.rows.count; r++)
         hash = mixed(mixed(hash, r, a->row_lower[r]), r, a->row_upper[r]);
     return hash;
 }
 
-kr_error kr_assemble(kr_arena *arena, const kr_layout *layout, const kr_region *region, kr_piece *piece)
+kr_error kr_assemble(kr_arena *arena, const kr_layout *layout, const kr_region *region, kr_subprogram *part)
 {
-    *piece = (kr_piece){0};
-    assembly a = {.arena = arena, .layout = layout, .region = region, .piece = piece};
+    *part = (kr_subprogram){0};
+    assembly a = {.arena = arena, .layout = layout, .region = region, .part = part};
     kr_error error = allocate(&a);
     error = error ? error : merge_columns(&a);
     error = error ? error : drop_fixed_columns(&a);
     error = error ? error : add_rows(&a);
-    piece->fingerprint = error ? 0 : fingerprint(&a);
+    part->fingerprint = error ? 0 : fingerprint(&a);
     return error;
 }

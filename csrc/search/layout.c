@@ -40,18 +40,18 @@ bool kr_is_region(const kr_tree *tree, const kr_node *nodes, int32_t n_nodes, kr
     return true;
 }
 
-void kr_outer_entries(const kr_layout *layout, const unsigned char *marks, const double *x, kr_node top,
+void kr_outer_entries(const kr_layout *layout, const unsigned char *indicators, const double *x, kr_node top,
                       double *entries)
 {
     const kr_tree *tree = layout->tree;
     for (int32_t s = 0; s < layout->n_slots; s++)
         entries[s] = NAN;
-    for (int32_t g = 0; g < layout->n_groups; g++, marks += tree->n) {
+    for (int32_t g = 0; g < layout->n_groups; g++, indicators += tree->n) {
         kr_node owner = top;
-        while (owner > 0 && !marks[owner])
+        while (owner > 0 && !indicators[owner])
             owner = tree->parent[owner];
         for (kr_node v = owner; v < owner + tree->size[owner];) {
-            if (v == top || (v != owner && marks[v])) {
+            if (v == top || (v != owner && indicators[v])) {
                 v += tree->size[v];
                 continue;
             }
@@ -60,7 +60,7 @@ void kr_outer_entries(const kr_layout *layout, const unsigned char *marks, const
                     entries[layout->slot[j]] = x[j];
             v++;
         }
-        for (int32_t s = 0; layout->given && !marks[owner] && s < layout->n_slots; s++)
+        for (int32_t s = 0; layout->given && !indicators[owner] && s < layout->n_slots; s++)
             if (layout->group[s] == g && !isnan(layout->given[s]))
                 entries[s] = layout->given[s];
     }

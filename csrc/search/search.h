@@ -5,24 +5,25 @@
 #include "core/program.h"
 #include "core/tree.h"
 
-/* Where one group may revise. A root that is a site revises a plan that was given. */
+/* Where one group may revise. An eligible root revises a plan that was given. */
 typedef struct {
-    const unsigned char *is_site;
-    const int32_t *spare; /* by node: a site with more revisions left than this might as well use one */
-} kr_sites;
+    const unsigned char *is_eligible;
+    const int32_t *spare; /* by node: one with more revisions left than this might as well use one */
+} kr_eligible;
 
-/* Marks say which nodes revise. They are settled if only sites have one, no path has more than `budget`, and
- * none is spare. Drops the deepest marks, and adds what is free. */
-kr_error kr_settle_marks(kr_arena *arena, const kr_tree *tree, kr_sites sites, int32_t budget, kr_node top,
-                         unsigned char *marks);
+/* Revision indicators say which nodes revise. They are settled if only eligible nodes have one, no path has
+ * more than `budget`, and none is spare. Drops the deepest, and adds what is free. */
+kr_error kr_settle_indicators(kr_arena *arena, const kr_tree *tree, kr_eligible eligible, int32_t budget,
+                              kr_node top, unsigned char *indicators);
 
-/* A marked site hands its revision to the next unmarked site on each path below it. Any other takes the next
- * revision from each path. The marks may need settling afterwards. */
-kr_error kr_shift_marks(kr_arena *arena, const kr_tree *tree, kr_sites sites, kr_node site,
-                        unsigned char *marks);
+/* A reviser hands its revision to the next eligible keeper on each path below it. Any other takes the next
+ * revision from each path. The indicators may need settling afterwards. */
+kr_error kr_shift_revision(kr_arena *arena, const kr_tree *tree, kr_eligible eligible, kr_node top,
+                           unsigned char *indicators);
 
 /* A program sorted by node. A row belongs to a node, and holds only columns of that node and its ancestors.
- * Columns with the same slot, at nodes with the same last mark of the slot's group, are one plan entry. */
+ * Columns with the same slot, at nodes with the same last revision of the slot's group, are one plan entry.
+ */
 typedef struct {
     const kr_tree *tree;
     kr_program program;
@@ -30,7 +31,7 @@ typedef struct {
     const int32_t *first_column, *first_row; /* by node, and one past the last */
     const int32_t *slot;                     /* by column; -1 if it is under no limit */
     const int32_t *group;                    /* by slot */
-    const double *given; /* NULL, or by slot: the root's entry unless it is marked, or NaN */
+    const double *given; /* NULL, or by slot: the root's entry unless it revises, or NaN */
     int32_t *column_stage;
 } kr_layout;
 
@@ -40,33 +41,33 @@ kr_error kr_layout_finish(kr_arena *arena, kr_layout *layout, bool *nested);
 /* Part of the tree. Whatever lies outside the subtree of nodes[0] keeps its value in `x`. */
 typedef struct {
     int32_t n_nodes;
-    const kr_node *nodes;       /* rising; each but the first comes after its parent */
-    const double *weight;       /* for each of these, a factor on its costs */
-    const unsigned char *marks; /* by group and node */
-    const double *x, *cost;     /* by column of the layout */
-    const double *row_cost;     /* NULL, or by row of the layout, a cost on its activity */
-    const unsigned char *held;  /* by column of the layout, whether it keeps its value too */
+    const kr_node *nodes;            /* rising; each but the first comes after its parent */
+    const double *weight;            /* for each of these, a factor on its costs */
+    const unsigned char *indicators; /* by group and node */
+    const double *x, *cost;          /* by column of the layout */
+    const double *row_cost;          /* NULL, or by row of the layout, a cost on its activity */
+    const unsigned char *held;       /* by column of the layout, whether it keeps its value too */
 } kr_region;
 
 /* The program of a region, with each plan entry as one column, and with no fixed column and no twin rows. */
 typedef struct {
     bool infeasible;
-    uint64_t fingerprint; /* the same for pieces that differ by rounding alone */
+    uint64_t fingerprint; /* the same for subprograms that differ by rounding alone */
     kr_program program;
     int32_t *source; /* by column of that program, the first column of the layout that it stands for */
     /* The layout's columns in the region: each has the value of a target, or its own if that is -1. */
     int32_t n_members;
     int32_t *member, *target;
     double *value;
-} kr_piece;
+} kr_subprogram;
 
 bool kr_is_region(const kr_tree *tree, const kr_node *nodes, int32_t n_nodes, kr_node *path);
 
-kr_error kr_assemble(kr_arena *arena, const kr_layout *layout, const kr_region *region, kr_piece *piece);
+kr_error kr_assemble(kr_arena *arena, const kr_layout *layout, const kr_region *region, kr_subprogram *part);
 
 /* By slot, the entries of the plans in force at `top` that are given, or that a node outside its subtree
  * uses; else NaN. */
-void kr_outer_entries(const kr_layout *layout, const unsigned char *marks, const double *x, kr_node top,
+void kr_outer_entries(const kr_layout *layout, const unsigned char *indicators, const double *x, kr_node top,
                       double *entries);
 
 #endif

@@ -107,7 +107,7 @@ class Layout:
 
     def outer_entries(self, marks: _Flags, x: _Floats, top: int, /) -> _Floats: ...
 
-def settle_marks(
+def settle_indicators(
     tree: Tree, sites: _Flags, spare: _Ints, marks: _Flags, budget: int, top: int, shift: bool, /
 ) -> _Flags:
     """Settled under `top`. With `shift`, that site first hands its revision down, or takes one from below."""

@@ -190,7 +190,9 @@ class _Sweep:
     def _head_start(self, run: _Run, shared: dict[str, Any]) -> tuple[Solution | None, Groundwork]:
         start = min(_admitted(run, self.found), key=cost, default=None)
         stages = (start.adaptive_stages or ()) if start is not None and run.adaptive else None
-        return start, Groundwork(shared, _best_bound(run, self.found), stages)
+        if (tightest := _tightest(run, self.found)) is None:
+            return start, Groundwork(shared, adaptive_stages=stages)
+        return start, Groundwork(shared, cost_bound(tightest), (tightest.method, tightest.solver), stages)
 
     def _show(self, run: _Run, state: object) -> None:
         if self._line:
@@ -208,11 +210,12 @@ def _admitted(run: _Run, found: dict[_Run, Solution]) -> list[Solution]:
     return [each for other, each in found.items() if min(other.limit, _needed(each)) <= run.limit]
 
 
-def _best_bound(run: _Run, found: dict[_Run, Solution]) -> float:
+def _tightest(run: _Run, found: dict[_Run, Solution]) -> Solution | None:
+    """The solution with the best bound that holds for `run`."""
     looser = (
         each for other, each in found.items() if other.limit >= run.limit and other.adaptive <= run.adaptive
     )
-    return max(map(cost_bound, looser), default=-math.inf)
+    return max(looser, key=cost_bound, default=None)
 
 
 def _pooled(run: _Run, found: dict[_Run, Solution], gap: float) -> Solution:
@@ -221,9 +224,12 @@ def _pooled(run: _Run, found: dict[_Run, Solution], gap: float) -> Solution:
     if own.status in ("infeasible", "unbounded"):
         return own
     best = min([own, *_admitted(run, found)], key=cost)
-    bound = min(_best_bound(run, found), cost(best))
+    tightest = _tightest(run, found) or own
+    bound = min(cost_bound(tightest), cost(best))
+    if own.status != "optimal" and cost_bound(tightest) > cost_bound(own):
+        own = replace(own, method=own.method if run.adaptive else tightest.method, solver=tightest.solver)
     if best.objective is not None and cost(best) - bound <= gap * abs(cost(best)):
-        own = replace(own, status="optimal", message="")
+        own = replace(own, status="optimal", message="", failure=None)
     values, node_totals = _numbers_of(best)
     borrowed = "The run stopped early; this is the best policy that the frontier's other runs found."
     return replace(

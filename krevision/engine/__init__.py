@@ -1,1 +1,1 @@
-"""From a request to a checked solution: the options, `auto`, and one module for each strategy."""
+"""Solving a frozen problem. Begin with `_schedule.py`, which lists the phases of a solve in their order."""

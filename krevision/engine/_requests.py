@@ -1,4 +1,4 @@
-"""Checking what a user asks of a model, and choosing the strategy that answers it."""
+"""Checking what a user asks of a model, and choosing the phases that answer it."""
 
 from __future__ import annotations
 
@@ -9,9 +9,14 @@ from typing import Any, TypeAlias
 
 from krevision import _core
 from krevision._support.arguments import as_choice, as_count, as_stages
-from krevision.engine import _adaptive, _auto, _dynamic, _formulated, _restricted, _start
-from krevision.engine._fallback import Strategy, first_that_works
-from krevision.engine._search import Incumbent, RevisionNodes, Search
+from krevision.engine import _start
+from krevision.engine._exact import adaptive, direct
+from krevision.engine._features import choose_formulation
+from krevision.engine._heuristics.common_stages import at_stages
+from krevision.engine._phase import Phase
+from krevision.engine._schedule import phases_of
+from krevision.engine._search import Incumbent
+from krevision.engine._subproblems.revision_nodes import RevisionNodes
 from krevision.errors import ModelError, OptionError
 from krevision.policy._plans import Plans
 from krevision.program._formulations import METHODS, formulate, require_method_takes
@@ -27,7 +32,7 @@ Revisions: TypeAlias = int | Mapping[str, int | None] | None
 @dataclass(frozen=True, eq=False)
 class Request:
     problem: Problem
-    strategy: Callable[[Search], None]
+    phases: list[Phase]
     method: str
     limits: list[Limit]
     # What is asked beyond the model's own rows, for the message when that makes it infeasible.
@@ -71,7 +76,7 @@ def limited(
     again = partial(
         limited, revisions=checked, method="auto", adaptive_stages=stages, best_stages=best_stages
     )
-    request = Request(problem, _auto.solve_automatically, method, limits, restriction, again, checked)
+    request = Request(problem, phases_of(method), method, limits, restriction, again, checked)
     if stages is not None or best_stages:
         return _at_common_stages(request, stages, best_stages)
     _require_method_takes(problem, method)
@@ -84,14 +89,7 @@ def limited(
             raise OptionError(
                 f"method 'split' takes one budget of one revision, not revisions={checked}. Use 'auto'."
             )
-        return replace(request, strategy=_on_any_solver(_auto.split_where_it_binds))
-    if method == "dp":
-        return replace(request, strategy=_on_any_solver(_dynamic.by_name))
-    return (
-        request
-        if method == "auto"
-        else replace(request, strategy=_on_any_solver(_formulated.with_formulation, method=method))
-    )
+    return request
 
 
 def given(problem: Problem, policy: Any, revise_at: Any) -> Request:
@@ -128,9 +126,8 @@ def _only_at(
     ]
     problem = replace(problem, groups=groups)
     allowed = {**allowed, **{each.name: each.terms.allowed for each in groups if each.terms}}
-    directly = _on_any_solver(_restricted.with_revision_nodes, allowed=allowed)
-    strategy = _auto.solve_automatically if has_choice else directly
-    return Request(problem, strategy, "direct", _as_limits(problem, None)[1], restriction, again)
+    phases = phases_of("auto") if has_choice else [direct.at_nodes(allowed)]
+    return Request(problem, phases, "direct", _as_limits(problem, None)[1], restriction, again)
 
 
 def formulation(problem: Problem, revisions: Revisions, method: str) -> Callable[[_core.Stop], Milp]:
@@ -142,12 +139,8 @@ def formulation(problem: Problem, revisions: Revisions, method: str) -> Callable
     as_choice(method, "method", ("auto", *METHODS))
     _require_method_takes(problem, method)
     _, limits = _as_limits(problem, revisions)
-    chosen = _auto.choose_formulation(problem, limits) if method == "auto" else method
+    chosen = choose_formulation(problem, limits) if method == "auto" else method
     return lambda stop: formulate(problem.base, limits, chosen, stop).program
-
-
-def _on_any_solver(strategy: Callable[..., None], **arguments: Any) -> Strategy:
-    return partial(first_that_works, strategies=[partial(strategy, **arguments)])
 
 
 def _as_limits(
@@ -205,8 +198,8 @@ def _at_common_stages(request: Request, stages: tuple[int, ...] | None, best_sta
     request = replace(request, method="partially-adaptive")
     if stages is None:
         restriction = f"revising at common stages (revisions={request.revisions})"
-        return replace(request, strategy=_on_any_solver(_adaptive.with_best_stages), restriction=restriction)
+        return replace(request, phases=[adaptive.BEST_STAGES], restriction=restriction)
     _require_strategic(problem, "adaptive_stages")
-    allowed = _adaptive.at_stages(problem.tree, (group.name for group in problem.groups), stages)
+    allowed = at_stages(problem.groups, stages)
     confined = _only_at(problem, allowed, f"adaptive_stages={list(stages)}", request.again)
     return replace(confined, method=request.method, adaptive_stages=stages)

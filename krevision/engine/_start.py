@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats
 from krevision._support.cubes import flattened, follows_axes, on_axes
-from krevision.engine._search import RevisionNodes, Search
+from krevision.engine._phase import Phase
+from krevision.engine._search import Search
+from krevision.engine._subproblems.revision_nodes import RevisionNodes
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.policy import Policy
 from krevision.policy._compliance import RULE_TOLERANCE, broken_rule
@@ -21,8 +23,8 @@ from krevision.program._groups import Group
 from krevision.program._milp import Milp
 from krevision.program._problem import Problem
 from krevision.solution import Solution
-from krevision.solvers import _leakproof
 from krevision.solvers._job import Job
+from krevision.solvers._trickle_flow import solve_checked
 
 
 def keeping_to(
@@ -111,9 +113,11 @@ def prepare(problem: Problem, start: object) -> tuple[Floats | None, Milp | None
     return x, completion
 
 
-def complete(search: Search, completion: Milp) -> None:
+def completing(completion: Milp) -> Phase:
     """A start that breaks the rows or the limit is simply not taken."""
-    job = Job(
-        completion, search.clock.within(search.clock.seconds_left / 2), search.gap, improved=search.offer
-    )
-    search.offer(_leakproof.solve(search.solver, job).x)
+
+    def complete(search: Search) -> None:
+        job = Job(completion, search.clock.within(share=0.5), search.gap, improved=search.offer)
+        search.offer(solve_checked(search.solver, job).x)
+
+    return Phase("completing the start", complete, solver="chosen")

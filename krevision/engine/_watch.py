@@ -11,7 +11,7 @@ from krevision._support.progress_line import progress_line
 from krevision.engine._search import Search
 from krevision.errors import ArgumentTypeError
 from krevision.solution import Progress
-from krevision.solvers._job import Clock
+from krevision.solvers._clock import Clock
 
 _REPORT_SECONDS = 0.5
 
@@ -25,10 +25,8 @@ class Watch:
         if callback is not None and not callable(callback):
             raise ArgumentTypeError(f"callback must be a function of one argument, not {callback!r:.60}.")
         self._started = time.monotonic()
-        self._deadline = self._started + (
-            math.inf if time_limit is None else as_amount(time_limit, "time_limit")
-        )
-        self.clock = Clock(self._deadline)
+        self.time_limit = math.inf if time_limit is None else as_amount(time_limit, "time_limit")
+        self.clock = Clock(self._started + self.time_limit)
         self.line = progress_line(progress, "the best policy", "solution")
         self.asked_to_stop = False
         self._callback = callback
@@ -38,19 +36,14 @@ class Watch:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def restart(self, seconds: float) -> Clock:
-        """A new clock within the time limit, for work that follows a search: its end stops the old one."""
-        self.clock = Clock(self._deadline).within(seconds)
-        return self.clock
-
     def look(self, search: Search) -> None:
         best, signed = search.best, search.problem.signed
         bound = min(search.bound, best.value) if best else search.bound
-        now = Progress(self.seconds, signed(best.value) if best else None, signed(bound), search.nodes)
+        now = Progress(self.seconds, signed(best.value) if best else None, signed(bound), search.state.nodes)
         due = now.objective != self._last.objective or now.seconds - self._last.seconds >= _REPORT_SECONDS
         if due and not self.asked_to_stop and self.report(now):
             self.asked_to_stop = True
-            self.clock.stop.set()
+            self.clock.halt()
 
     def report(self, now: Progress) -> bool:
         """Returns whether the callback wants to stop."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Hashable
+from dataclasses import asdict
 from typing import Any, get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from krevision.errors import ArgumentTypeError
 from krevision.io._archive import Record, Writer, open_manifest, write_float
 from krevision.io._stored_policies import read_policy, write_policy
 from krevision.solution import Axes, Solution, Status, _axes_of, _gaps_of, _numbers_of
+from krevision.solution._trace import PhaseStatus, Trace, TraceLine
 from krevision.tree import ScenarioTree
 
 
@@ -127,6 +129,8 @@ def write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
         "method": solution.method,
         "solver": solution.solver,
         "message": solution.message,
+        "failure": solution.failure,
+        "trace": [_write_line(line) for line in solution.trace],
         "revisions": solution.revisions,
         "adaptive_stages": solution.adaptive_stages,
         "variables": [
@@ -141,6 +145,26 @@ def write_solution(writer: Writer, solution: Solution) -> dict[str, Any]:
         "node_totals": writer.array(node_totals, "float64"),
         "policies": [write_policy(writer, group, policy) for group, policy in solution.policies.items()],
     }
+
+
+def _write_line(line: TraceLine) -> dict[str, Any]:
+    objective = None if line.objective is None else write_float(line.objective)
+    return asdict(line) | {"objective": objective, "bound": write_float(line.bound)}
+
+
+def _read_line(record: Record) -> TraceLine:
+    if (status := record.get("status", str)) not in get_args(PhaseStatus):
+        raise ValueError(f"{status!r:.60} is not the status of a phase")
+    return TraceLine(
+        phase=record.get("phase", str),
+        status=status,
+        solver=record.get("solver", str),
+        work=record.get("work", int),
+        seconds=record.number("seconds"),
+        objective=record.number("objective") if record.has("objective") else None,
+        bound=record.number("bound"),
+        note=record.get("note", str),
+    )
 
 
 def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
@@ -176,6 +200,8 @@ def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
         method=record.get("method", str),
         solver=record.get("solver", str),
         message=record.get("message", str),
+        failure=record.get("failure", str) if record.has("failure") else None,
+        trace=Trace(tuple(map(_read_line, record.records("trace"))) if record.has("trace") else ()),
         revisions=revisions,
         adaptive_stages=None if stages is None else tuple(stages),
         policies={

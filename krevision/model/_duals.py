@@ -9,7 +9,7 @@ import numpy as np
 
 from krevision._support.arguments import Floats, as_choice, as_instance, frozen
 from krevision._support.cards import listed
-from krevision.engine._sensitivity import row_duals
+from krevision.engine._postsolve.duals import row_duals
 from krevision.engine._watch import Watch
 from krevision.errors import ModelError
 from krevision.model._draft import Draft
@@ -22,7 +22,7 @@ from krevision.program._constraints import ConstraintBlock
 from krevision.program._milp import require_room
 from krevision.solution import Solution
 from krevision.solution._tables import Quantity, long_table
-from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
+from krevision.solvers._registry import HAVE_WARM_LPS
 from krevision.tree._topology import Topology
 
 
@@ -84,7 +84,7 @@ class Duals(Mapping[str, Floats]):
 
 def duals_of(draft: Draft, solution: Solution, solver: str, time_limit: float | None) -> Duals:
     watch, tree = Watch(time_limit, False, None), draft.tree
-    as_choice(solver, "solver for duals", ("auto", *KEEP_PROGRAMS_LOADED))
+    as_choice(solver, "solver for duals", ("auto", *HAVE_WARM_LPS))
     require_same_tree(draft.scenario_tree, as_instance(solution, "solution", Solution))
     for block in draft.blocks.values():
         columns_in(solution, block)

@@ -1,9 +1,9 @@
 """Coefficient tightening of big-M rows.
 
 `y >= 0.1 - M * (1 - on)` is stored with the constant 0.1 - M, which has lost the last digits of 0.1. Where M
-is large, that error reaches a solver's tolerance, and its presolve can then cut off `on = 1` and prove a wrong
-optimum. So such a row is given the benefit of its rounding error, and M is cut down to what the bounds need.
-The integer points stay the same, apart from that error.
+is large, that error reaches a solver's tolerance, and its presolve can then cut off `on = 1` and prove a
+wrong optimum. So such a row is given the benefit of its rounding error, and M is cut down to what the bounds
+need. The integer points stay the same, apart from that error.
 """
 
 from __future__ import annotations

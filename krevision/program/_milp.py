@@ -50,6 +50,10 @@ class Rows:
     def magnitudes(self) -> Any:
         return with_entries(self.matrix, abs(self.matrix.data))
 
+    @cached_property
+    def transposed(self) -> Any:
+        return self.matrix.T
+
     def largest(self, values: Floats) -> Floats:
         """By row, the largest of `values`, which has a number that is not negative for each entry."""
         return row_maxima(self.matrix, values)
@@ -117,13 +121,25 @@ class Milp:
     def value(self, x: Floats) -> float:
         return self.offset + float((self.cost * x).sum())
 
+    def stated_bounds(self) -> tuple[Floats, Floats]:
+        """The columns' bounds, where a row with one entry counts as a bound too."""
+        matrix, lower, upper = self.matrix, self.lower.copy(), self.upper.copy()
+        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        single = single[matrix.data[matrix.indptr[single]] != 0]
+        column, weight = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+        sides = np.sort(np.stack([self.row_lower[single], self.row_upper[single]]) / weight, axis=0)
+        np.maximum.at(lower, column, sides[0])
+        np.minimum.at(upper, column, sides[1])
+        return lower, upper
+
     @cached_property
     def origin(self) -> Floats:
         """For a column that its bounds keep far from 0, as a date is, the nearer bound. Otherwise 0.
 
         Tolerances go by the distance from there, or they would swallow the whole range.
         """
-        nearest = np.clip(0, self.lower, self.upper)
+        nearest = np.clip(0, *self.stated_bounds())
+        nearest = np.where(self.integer, np.round(nearest), nearest)
         return np.where((abs(nearest) > _FAR_FROM_ZERO) & np.isfinite(nearest), nearest, 0.0)
 
     def size_of_costs(self, x: Floats) -> float:

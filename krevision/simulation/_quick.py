@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from krevision import _core
 from krevision._support.arguments import Floats
 from krevision.errors import SolverError
 from krevision.model._draft import Draft
@@ -16,13 +16,11 @@ from krevision.model._freezing import plain_program
 from krevision.program._block import column_families
 from krevision.program._milp import Milp
 from krevision.program._scaling import column_units, rescaled
+from krevision.solvers._clock import Clock
 from krevision.solvers._conditioned import cost_scale
-from krevision.solvers._job import Clock
-from krevision.solvers._loaded import LoadedProgram
-from krevision.solvers._registry import loaded_program
-
-# Each thread keeps a solver, which costs more to make than a small LP does to solve.
-_kept = threading.local()
+from krevision.solvers._job import Solver
+from krevision.solvers._lps import thread_lp
+from krevision.solvers._warm_lp import WarmLp
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +65,11 @@ class Quick:
         units = np.where(program.integer, 1.0, self.units.take(families, mode="clip"))
         return rescaled(program, units), units
 
-    def _solved(
-        self, program: Milp, start: Start | None, clock: Clock
-    ) -> tuple[LoadedProgram, Floats | None]:
-        if getattr(_kept, "owner", None) != (self, id(clock)):
-            _kept.owner, _kept.lp = (self, id(clock)), loaded_program(self.solver, clock, self.cost_scale)
-        lp: LoadedProgram = _kept.lp
-        with suppress(SolverError):
+    def _solved(self, program: Milp, start: Start | None, clock: Clock) -> tuple[WarmLp, Floats | None]:
+        lp = thread_lp(Solver(self.solver))
+        with suppress(SolverError, _core.Stopped):
             if _is_solvable(program):
-                lp.load(program)
+                lp.load(program, clock, self.cost_scale)
                 if start is not None and start.shape == program.matrix.shape:
                     lp.start_from(start.basis)
                 return lp, lp.solve().x

@@ -26,8 +26,8 @@ from krevision.simulation._lookahead import Lookahead, World
 from krevision.simulation._position import Guide, Position, Stage
 from krevision.simulation._quick import Quick, Start
 from krevision.solution import Solution, _numbers_of
-from krevision.solvers._job import Clock
-from krevision.solvers._registry import KEEP_PROGRAMS_LOADED
+from krevision.solvers._clock import Clock
+from krevision.solvers._registry import HAVE_WARM_LPS
 
 Replan: TypeAlias = bool | Literal["mean"]
 _NO_RULES = Agreement({}, {}, {})
@@ -93,7 +93,7 @@ class Stepper:
     def quick(self) -> Quick | None:
         """None where the LPs need a whole solve."""
         solver = "highs" if self.options.solver == "auto" else self.options.solver
-        if self.options.solver_options or solver not in KEEP_PROGRAMS_LOADED:
+        if self.options.solver_options or solver not in HAVE_WARM_LPS:
             return None
         return Quick.of(draft_of(self.world.model()), solver)
 

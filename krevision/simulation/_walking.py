@@ -13,16 +13,16 @@ import numpy as np
 from krevision._support.arguments import Floats, Ints
 from krevision._support.progress_line import ProgressLine
 from krevision._support.tasks import Tasks, raise_if_cancelled
-from krevision._support.threads import Worker
+from krevision._support.threads import Pool
+from krevision.engine._supervisor import supervise
 from krevision.errors import InfeasibleError
 from krevision.simulation._position import Position, Stage
 from krevision.simulation._stepper import Replan, Stepper
-from krevision.solvers._job import Clock
+from krevision.solvers._clock import Clock
 
 _Result = TypeVar("_Result")
 # Batches on an executor repeat the first steps that their paths share with those of other batches.
 _BATCHES, _BATCHES_ON_EXECUTOR = 100, 24
-_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +51,11 @@ class _Trail:
 def until_done(work: Callable[[Clock], _Result]) -> _Result:
     """On a thread of its own: HiGHS refuses one on which another package has given it other settings."""
     clock, results = Clock(), list[_Result]()
-    try:
-        worker = Worker(lambda: results.append(work(clock)))
-        while not worker.wait(_POLL_SECONDS):
-            raise_if_cancelled()
-        return results[0]
-    finally:
-        clock.stop.set()
+    with Pool(1) as pool:
+        supervise(lambda: results.append(work(clock)), pool, clock, raise_if_cancelled)
+    if not results:
+        raise SystemExit  # only a daemon thread gets here, while Python exits
+    return results[0]
 
 
 def walk_all(

@@ -17,6 +17,7 @@ from krevision.errors import ArgumentTypeError, ModelError, NoPolicyError
 from krevision.policy import Policy
 from krevision.policy._policy import plans_of, revision_summary
 from krevision.solution._tables import Quantity, long_table
+from krevision.solution._trace import Trace
 from krevision.tree import ScenarioTree
 from krevision.tree._scenario_tree import topology_of
 
@@ -86,6 +87,9 @@ class Solution:
     `objective` is None when no policy was found. No policy can be better than `bound`, which is infinite when
     nothing is known. `nodes` counts branch-and-bound nodes, and `message` explains a status other than
     "optimal". `policies` has one policy for each group of strategic variables.
+
+    `method` and `solver` made the bound, and so any proof. `trace` has what each phase did. If the status is
+    "interrupted" because every method failed, `failure` has the first error; otherwise it is None.
     """
 
     tree: ScenarioTree
@@ -101,6 +105,8 @@ class Solution:
     revisions: int | dict[str, int | None] | None
     adaptive_stages: tuple[int, ...] | None
     policies: dict[str, Policy]
+    trace: Trace = Trace()  # noqa: RUF009  # it is immutable, and an old pickle needs the class's value
+    failure: str | None = None
     _values: dict[str, Floats] = field(default_factory=dict)
     _node_totals: Floats | None = None  # the objective's expression at each node, unweighted
     _axes: dict[str, Axes] | None = None  # of the variables that have named axes after that of the nodes

@@ -12,10 +12,11 @@ from scipy.sparse.csgraph import connected_components
 from krevision._support.arguments import Floats
 from krevision._support.matrices import row_maxima
 from krevision.program._milp import Milp
+from krevision.solvers._clock import work_of_a_call, work_of_an_iteration
 from krevision.solvers._job import Job, Outcome, Solver
+from krevision.solvers._lazy_rows import solve_in_rounds
 from krevision.solvers._reduction import Reduction
 from krevision.solvers._registry import backend
-from krevision.solvers._rounds import solve_in_rounds
 
 _SMALL_SCALED_COST, _LARGEST_SCALED_COST = 1e-2, 1e7
 # GLPK ignores costs below about 1e-10 of the largest, and the other solvers follow not much later.
@@ -23,6 +24,10 @@ _WIDEST_COST_RATIO = 1e7
 # GLPK takes a branch for infeasible if its column moves by under 1e-9 for a unit of any other.
 _LARGEST_BIG_M = 1e7
 SMALLEST_COEFFICIENT, MOST_LIFT = 1e-8, 1e5
+# Conditioning, a new solver and its presolve take about as long as this many calls of a warm LP.
+_CALLS_PER_JOB = 8
+# Each iteration there comes with cuts, propagation and heuristics, which GLPK leaves out.
+_WORK_OF_BRANCH_AND_CUT = 4
 
 
 def cost_scale(cost: Floats) -> float:
@@ -124,10 +129,23 @@ def _column_units(program: Milp) -> Floats | None:
 
 
 def _dispatch(solver: Solver, job: Job) -> Outcome:
-    chosen, job = backend(solver.name), replace(job, solver=solver)
+    chosen, counted = backend(solver.name), 0
+    has_extras = job.program.integer.any() and solver.name != "glpk"
+    rate = work_of_an_iteration(job.program) * (_WORK_OF_BRANCH_AND_CUT if has_extras else 1)
+
+    def iterated(count: int) -> None:
+        nonlocal counted
+        if count > counted:
+            job.clock.charge((count - counted) * rate, solver.name)
+            counted = count
+
+    job = replace(job, solver=solver, iterated=iterated)
     outcome = solve_in_rounds(chosen, job) if job.program.lazy and not chosen.LAZY_ROWS else chosen.solve(job)
+    iterated(outcome.iterations)
+    job.clock.charge(_CALLS_PER_JOB * work_of_a_call(job.program), solver.name)
     if outcome.status == "unfinished":
-        job.clock.ring()
+        # The solver's own clock may be ahead of ours, or its options set a limit. Its word counts.
+        job.clock.halt()
     return outcome
 
 

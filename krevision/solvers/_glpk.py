@@ -6,17 +6,16 @@ import numbers
 import threading
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from krevision import _core
 from krevision._support.arguments import Floats, Ints, as_choice
+from krevision._support.threads import on_new_thread
 from krevision.errors import OptionError, SolverError
-from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Job, Outcome
-from krevision.solvers._loaded import LoadedProgram
+from krevision.solvers._warm_lp import LpInArrays
 
 LAZY_ROWS = True
 RESERVED = {"tm_lim": "time_limit", "mip_gap": "gap"}
@@ -36,18 +35,9 @@ _OPTIONS = {
 _STATUSES: tuple[Literal["solved", "infeasible", "unbounded", "unfinished"], ...]
 _STATUSES = ("solved", "infeasible", "unbounded", "unfinished")
 _TURN = nullcontext() if _core.GLPK_IS_REENTRANT else threading.Lock()
-_BASIC = 1  # GLP_BS
-
-
-def _arrays(rows: Rows) -> Any:
-    matrix = rows.matrix
-    return (
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        rows.lower,
-        rows.upper,
-    )
+_this_thread = threading.local()
+# Its callback gives no iterations, so a node is taken for this many.
+_ITERATIONS_PER_NODE = 5
 
 
 def check(options: Mapping[str, Any]) -> None:
@@ -69,73 +59,38 @@ def solve(job: Job) -> Outcome:
     return _solve_from(None, job)[0]
 
 
-class Loaded(LoadedProgram):
+class Warm(LpInArrays):
     """A GLPK problem must live within one C call, so what stays here is its arrays and its basis."""
 
-    def load(self, program: Milp) -> None:
-        self._program = replace(program.relaxed(), cost=program.cost * self._scale, offset=0.0)
-        self._offset = program.offset
-        self._basis: Ints | None = None
-
-    def set_costs(self, columns: Ints, cost: Floats) -> None:
-        self._program = replace(self._program, cost=_changed(self._program.cost, columns, cost * self._scale))
-
-    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        old = self._program
-        self._program = replace(
-            old, lower=_changed(old.lower, columns, lower), upper=_changed(old.upper, columns, upper)
-        )
-
-    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        old = self._program.rows
-        new = Rows(old.matrix, _changed(old.lower, rows, lower), _changed(old.upper, rows, upper))
-        self._program = replace(self._program, rows=new)
-
-    def add_rows(self, rows: Rows) -> None:
-        self._program = self._program.with_rows([rows])
-        if self._basis is not None:
-            self._basis = np.append(self._basis, np.full(len(rows.lower), _BASIC, dtype=np.int32))
-
-    def drop_rows(self, rows: Ints) -> None:
-        old = self._program
-        self._program = replace(old, rows=old.rows.chosen(np.delete(np.arange(old.n_rows), rows)))
-        if self._basis is not None:
-            places = old.n_columns + rows
-            self._basis = np.delete(self._basis, places) if (self._basis[places] == _BASIC).all() else None
-
-    def basis(self) -> Any:
-        return self._basis
-
-    def start_from(self, basis: Any) -> None:
-        self._basis = basis
-
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
-        outcome, basis = _solve_from(self._basis, Job(self._program, self.clock))
+        outcome, basis = _solve_from(self._basis, Job(self._scaled, self.clock))
         if basis.all():
             self._basis = basis
-        if outcome.status != "solved":
-            return Outcome(outcome.status, iterations=outcome.iterations)
-        assert outcome.duals is not None
-        value = outcome.bound / self._scale + self._offset
-        return replace(outcome, bound=value, duals=outcome.duals / self._scale if duals else None)
-
-
-def _changed(values: Floats, places: Ints, new: Floats) -> Floats:
-    values = values.copy()
-    values[places] = new
-    return values
+        return outcome
 
 
 def _solve_from(basis: Ints | None, job: Job) -> tuple[Outcome, Ints]:
+    """GLPK has one problem for each thread, so a solve from within a callback needs another thread."""
+    if getattr(_this_thread, "is_solving", False):
+        return on_new_thread(lambda: _solve_from(basis, job))
+    _this_thread.is_solving = True
+    try:
+        return _solve_here(basis, job)
+    finally:
+        _this_thread.is_solving = False
+
+
+def _solve_here(basis: Ints | None, job: Job) -> tuple[Outcome, Ints]:
     program = job.program
     starts = [] if job.start is None else [job.start]
 
     def lazy(x: Floats) -> Any:
         violated = program.lazy(x) if program.lazy else None
-        return None if violated is None else _arrays(violated)
+        return None if violated is None else violated.arrays
 
     def progress(bound: float, nodes: int) -> Floats | None:
         job.progress(bound, nodes)
+        job.iterated(_ITERATIONS_PER_NODE * nodes)
         return starts.pop() if starts else job.suggest()
 
     try:
@@ -145,7 +100,7 @@ def _solve_from(basis: Ints | None, job: Job) -> tuple[Outcome, Ints]:
                 program.lower,
                 program.upper,
                 program.integer,
-                _arrays(program.rows),
+                program.rows.arrays,
                 program.offset,
                 job.clock.seconds_left,
                 job.gap,

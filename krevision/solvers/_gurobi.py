@@ -17,8 +17,8 @@ from krevision._support.arguments import Floats
 from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Milp, Rows
 from krevision.solvers._job import Job, Outcome, Solver
+from krevision.solvers._lazy_rows import solve_in_rounds
 from krevision.solvers._registry import backend
-from krevision.solvers._rounds import solve_in_rounds
 
 LAZY_ROWS = True
 RESERVED = {
@@ -199,11 +199,12 @@ def _outcome(model: Any, columns: Any, job: Job) -> Outcome:
         raise SolverError(f"Gurobi ended with status {status}. Try another solver, or rescale the data.")
     solved = status == GRB.OPTIMAL
     x = np.array(model.getAttr("X", columns)) if model.SolCount else None
+    iterations = int(model.IterCount)
     if not mixed:
-        return Outcome("solved", x, model.ObjVal) if solved else Outcome("unfinished")
+        return Outcome("solved", x, model.ObjVal, iterations=iterations) if solved else Outcome("unfinished")
     # A solve that is stopped early enough has no bound at all.
     bound = _bound(getattr(model, "ObjBound", -math.inf))
-    return Outcome("solved" if solved else "unfinished", x, bound, nodes)
+    return Outcome("solved" if solved else "unfinished", x, bound, nodes, iterations=iterations)
 
 
 def _translated(error: Any, program: Milp) -> Exception:

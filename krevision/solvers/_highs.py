@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -14,8 +14,9 @@ from krevision._support.arguments import Floats, Ints
 from krevision._support.threads import on_new_thread
 from krevision.errors import OptionError, SolverError
 from krevision.program._milp import Milp, Rows
-from krevision.solvers._job import Clock, Job, Outcome
-from krevision.solvers._loaded import LoadedProgram
+from krevision.solvers._clock import work_of_an_iteration
+from krevision.solvers._job import Job, Outcome, Solver
+from krevision.solvers._warm_lp import WarmLp
 
 LAZY_ROWS = False
 RESERVED = {
@@ -35,6 +36,9 @@ _LIMITS = _Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Stat
 _CLEAR_ENDS = (_Status.kOptimal, _Status.kInfeasible, _Status.kObjectiveBound, *_LIMITS)
 # The simplex callback comes at every iteration, which an LP with fewer rows than this would feel.
 _LONG_LP_ROWS = 20_000
+# The callback gives no iterations, but comes at the same points on any machine, about this many apart.
+_ITERATIONS_PER_REPORT, _ITERATIONS_PER_ROOT_REPORT = 15, 400
+_this_thread = threading.local()
 
 
 def check(options: Mapping[str, Any]) -> None:
@@ -59,7 +63,15 @@ def check(options: Mapping[str, Any]) -> None:
 
 def solve(job: Job) -> Outcome:
     # HiGHS fixes the number of threads at a thread's first solve, and fails later ones there that differ.
-    return on_new_thread(lambda: _solve_here(job)) if "threads" in job.solver.options else _solve_here(job)
+    count = job.solver.options.get("threads", 1)
+    if count == getattr(_this_thread, "count", 1):
+        return _solve_here(job)
+
+    def elsewhere() -> Outcome:
+        _this_thread.count = count
+        return _solve_here(job)
+
+    return on_new_thread(elsewhere)
 
 
 def _solve_here(job: Job) -> Outcome:
@@ -82,17 +94,16 @@ def _solve_here(job: Job) -> Outcome:
         highs.clear()
 
 
-class Loaded(LoadedProgram):
-    def __init__(self, clock: Clock, cost_scale: float) -> None:
-        super().__init__(clock, cost_scale)
-        self._highs, self._offset = _quiet_highs(), 0.0
+class Warm(WarmLp):
+    def __init__(self, solver: Solver) -> None:
+        super().__init__(solver)
+        self._highs = _quiet_highs()
         # Presolve and exact edge weights cost more than they save.
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
-    def load(self, program: Milp) -> None:
-        self._offset = program.offset
-        _load(self._highs, replace(program.relaxed(), cost=program.cost * self._scale, offset=0.0))
+    def _load(self, scaled: Milp) -> None:
+        _load(self._highs, scaled)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         _accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost * self._scale))
@@ -120,11 +131,13 @@ class Loaded(LoadedProgram):
 
     def _solve(self, cutoff: float, duals: bool) -> Outcome:
         highs = self._highs
-        highs.setOptionValue("objective_bound", (cutoff - self._offset) * self._scale)
+        highs.setOptionValue("objective_bound", cutoff)
         # HiGHS's clock runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + self.clock.seconds_left)
         self._run(highs)
-        iterations = highs.getInfoValue("simplex_iteration_count")[1]
+        iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
+        if highs.getModelStatus() == _Status.kModelEmpty and not self.program.n_rows:
+            return Outcome("solved", np.zeros(0), 0.0, duals=np.zeros(0))
         if highs.getModelStatus() not in _CLEAR_ENDS:
             highs = _quiet_highs()
             highs.passModel(self._highs.getLp())
@@ -136,8 +149,8 @@ class Loaded(LoadedProgram):
         return Outcome(
             "solved",
             np.fromiter(solution.col_value, np.float64),
-            highs.getObjectiveValue() / self._scale + self._offset,
-            duals=np.fromiter(solution.row_dual, np.float64) / self._scale if duals else None,
+            highs.getObjectiveValue(),
+            duals=np.fromiter(solution.row_dual, np.float64) if duals else None,
             iterations=iterations,
         )
 
@@ -171,6 +184,9 @@ def _configure(highs: Any, job: Job) -> None:
         # In 1.16.1 the first leaves coefficients of 1e-15, from which the second cuts off the optimum.
         "presolve_rule_off": _SPARSIFY | _ENUMERATION,
     }
+    iterations = job.clock.work_left / work_of_an_iteration(job.program)
+    if iterations < 2**31 - 2 and not job.program.integer.any():
+        options["simplex_iteration_limit"] = 1 + max(0, int(iterations))
     for name, value in {**options, **job.solver.options}.items():
         highs.setOptionValue(name, value)
 
@@ -220,8 +236,14 @@ def _listen(highs: Any, job: Job, failures: list[BaseException]) -> None:
         if failures or job.clock.expired:
             event.interrupt()
 
+    iterations = 0
+
     def report(event: Any) -> None:
+        nonlocal iterations
+        at_root = min(_ITERATIONS_PER_ROOT_REPORT, job.program.n_rows // 8)
+        iterations += _ITERATIONS_PER_REPORT + (0 if event.data_out.mip_node_count else at_root)
         job.progress(event.data_out.mip_dual_bound, event.data_out.mip_node_count)
+        job.iterated(iterations)
         stop_if_due(event)
 
     def suggest(event: Any) -> None:
@@ -240,9 +262,9 @@ def _listen(highs: Any, job: Job, failures: list[BaseException]) -> None:
 
 def _outcome(highs: Any, *, mixed: bool) -> Outcome:
     status, info = highs.getModelStatus(), highs.getInfo()
-    nodes = max(0, info.mip_node_count) if mixed else 0
+    nodes, iterations = max(0, info.mip_node_count) if mixed else 0, max(0, info.simplex_iteration_count)
     if status in (_Status.kInfeasible, _Status.kObjectiveBound):
-        return Outcome("infeasible", nodes=nodes)
+        return Outcome("infeasible", nodes=nodes, iterations=iterations)
     if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
         return Outcome("unbounded", nodes=nodes)
     if status == _Status.kMemoryLimit:
@@ -257,4 +279,4 @@ def _outcome(highs: Any, *, mixed: bool) -> Outcome:
     if not solved and info.mip_node_count < 0:
         bound = -math.inf
     x = np.array(highs.getSolution().col_value) if found else None
-    return Outcome("solved" if solved else "unfinished", x, bound, nodes)
+    return Outcome("solved" if solved else "unfinished", x, bound, nodes, iterations=iterations)

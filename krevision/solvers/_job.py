@@ -3,40 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, cast
+from typing import Any, Literal, Protocol
 
-from krevision import _core
 from krevision._support.arguments import Floats
 from krevision.program._milp import Milp
-
-
-@dataclass(eq=False)
-class Clock:
-    """A deadline on `time.monotonic`, and a flag that ends the work sooner."""
-
-    deadline: float = math.inf
-    stop: _core.Stop = field(default_factory=_core.Stop)
-    outer: Clock | None = None
-
-    @property
-    def seconds_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
-
-    @property
-    def expired(self) -> bool:
-        return self.stop.is_set() or time.monotonic() >= self.deadline
-
-    def within(self, seconds: float) -> Clock:
-        return Clock(min(self.deadline, time.monotonic() + seconds), self.stop, self)
-
-    def ring(self) -> None:
-        """A solver has stopped at a limit. Its own clock may be ahead of ours, and its word counts."""
-        deadline, clock = self.deadline, cast("Clock | None", self)
-        while clock and clock.deadline == deadline:
-            clock.deadline, clock = -math.inf, clock.outer
+from krevision.solvers._clock import Clock
 
 
 @dataclass(eq=False)
@@ -66,6 +39,7 @@ class Job:
     A back end calls `improved` with each new incumbent, `progress` with its bound and node count, and
     `suggest` when it could take a better point. Their exceptions must reach its caller. `start` and
     suggestions are feasible. It may treat solutions that are no better than `cutoff` as infeasible.
+    A back end that can be a `helper` also tells `iterated` its simplex iterations so far.
     """
 
     program: Milp
@@ -77,8 +51,8 @@ class Job:
     improved: Callable[[Floats], object] = _ignore
     progress: Callable[[float, int], object] = _ignore
     suggest: Callable[[], Floats | None] = _ignore
+    iterated: Callable[[int], object] = _ignore
     solver: Solver = field(default_factory=lambda: Solver("any"))  # set on the way to the back end
-    threads: int = 1  # for the blocks of a large LP; a back end uses one
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +64,8 @@ class Outcome:
     bound: float = -math.inf
     nodes: int = 0
     duals: Floats | None = None
-    iterations: int = 0  # of the simplex method, from a loaded program
+    iterations: int = 0  # of the simplex method
+    taken_over_by: str | None = None  # the solver that did part of the proof, if not the one that was asked
 
 
 class Backend(Protocol):

@@ -5,19 +5,17 @@ from __future__ import annotations
 import importlib
 import importlib.util
 from collections.abc import Mapping
-from types import ModuleType
 from typing import Any, cast
 
 from krevision._support.arguments import as_choice
 from krevision._support.extras import require
 from krevision.errors import ArgumentTypeError, OptionError
-from krevision.solvers._job import Backend, Clock, Solver
-from krevision.solvers._loaded import LoadedProgram
+from krevision.solvers._job import Backend, Solver
 
 # Each solver's package. Its extra has the solver's name, and its module that name after an underscore.
 _PACKAGES = {"glpk": None, "highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
-# The solvers whose module has a `Loaded`.
-KEEP_PROGRAMS_LOADED = ("highs", "glpk")
+# The solvers whose module has a `Warm`, which is a `WarmLp`.
+HAVE_WARM_LPS = ("highs", "glpk")
 
 
 def available() -> list[str]:
@@ -36,15 +34,7 @@ def check(name: str) -> str:
 
 
 def backend(name: str) -> Backend:
-    return cast(Backend, _module(name))
-
-
-def loaded_program(name: str, clock: Clock, cost_scale: float) -> LoadedProgram:
-    return cast(LoadedProgram, _module(name).Loaded(clock, cost_scale))
-
-
-def _module(name: str) -> ModuleType:
-    return importlib.import_module(f"krevision.solvers._{name}")
+    return cast(Backend, importlib.import_module(f"krevision.solvers._{name}"))
 
 
 def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
@@ -67,4 +57,4 @@ def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
 
 def helper_of(solver: Solver) -> Solver:
     """For the many small programs beside the main one, on any thread: they need no licence and no options."""
-    return Solver(solver.name if solver.name in KEEP_PROGRAMS_LOADED else "highs", seed=solver.seed)
+    return Solver(solver.name if solver.name in HAVE_WARM_LPS else "highs", seed=solver.seed)

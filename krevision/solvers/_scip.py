@@ -163,9 +163,9 @@ class _Run:
         if status not in ("optimal", "userinterrupt") and not status.endswith("limit"):
             raise SolverError(f"SCIP ended with '{status}'. Try another solver, or rescale the data.")
         x = self.point(model.getBestSol()) if model.getNSols() else None
-        return Outcome(
-            "solved" if status in ("optimal", "gaplimit") else "unfinished", x, self.bound(), nodes
-        )
+        is_solved = status in ("optimal", "gaplimit")
+        iterations = model.getNLPIterations() if model.getStage() >= SCIP_STAGE.SOLVING else 0
+        return Outcome("solved" if is_solved else "unfinished", x, self.bound(), nodes, iterations=iterations)
 
     def bound(self) -> float:
         bound: float = self.model.getDualbound()

@@ -15,7 +15,6 @@ from oracles import all_policies, fewest_revisions, lopsided_tree
 
 import krevision as kr
 from krevision._support.progress_line import ProgressLine
-from krevision.analysis import _frontier
 from krevision.engine import _solve
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 
@@ -140,20 +139,18 @@ def test_with_no_time_nothing_is_claimed():
 
 @pytest.fixture
 def begun(monkeypatch):
-    """By (revisions, adaptive): what each solve knew when its strategy began."""
-    seen, limited = {}, _frontier.limited
+    """By (revisions, adaptive): what each solve knew when its phases began."""
+    seen, carry_out = {}, _solve._carry_out
 
-    def recording(problem, revisions, method, stages, adaptive):
-        request = limited(problem, revisions, method, stages, adaptive)
+    def recording(request, first_phases, search):
+        problem = request.problem
+        known = {"objective": problem.signed(search.value), "bound": problem.signed(search.bound)}
+        seen[request.revisions, request.is_adaptive] = SimpleNamespace(
+            problem=problem, shared=search.shared, **known
+        )
+        carry_out(request, first_phases, search)
 
-        def strategy(search):
-            known = {"objective": problem.signed(search.value), "bound": problem.signed(search.bound)}
-            seen[revisions, adaptive] = SimpleNamespace(problem=problem, shared=search.shared, **known)
-            request.strategy(search)
-
-        return replace(request, strategy=strategy)
-
-    monkeypatch.setattr(_frontier, "limited", recording)
+    monkeypatch.setattr(_solve, "_carry_out", recording)
     return seen
 
 

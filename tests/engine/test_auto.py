@@ -8,20 +8,19 @@ from plants import HABITS, least, plant
 from random_models import RandomModel
 
 import krevision as kr
-from krevision.engine import _dynamic, _formulated
-from krevision.engine._dynamic import parameters
-from krevision.engine._subtrees import team
+from krevision.engine import _parameters as tuned
+from krevision.engine._exact import dynamic, formulation
 from krevision.study._field import MODELS, field_model
 
 
 @pytest.fixture
 def without_dp(monkeypatch):
-    monkeypatch.setattr(_dynamic, "attempt", lambda *_, **__: _dynamic.Attempt(False, 0))
+    monkeypatch.setattr(dynamic, "attempt", lambda *_, **__: dynamic.Attempt(False, 0))
 
 
 @pytest.fixture
 def nothing_is_small(monkeypatch, without_dp):
-    monkeypatch.setattr(team, "_SMALL_NODES", 0)
+    monkeypatch.setattr(tuned, "SMALL_NODES", 0)
 
 
 def test_a_small_state_comes_first():
@@ -30,8 +29,8 @@ def test_a_small_state_comes_first():
 
 @pytest.mark.parametrize(("name", "is_searched"), [("staffing", False), ("setups", True)])
 def test_a_slow_search_goes_on_only_where_the_lp_is_weak(name, is_searched, monkeypatch):
-    monkeypatch.setattr(parameters, "DP_WORK_WITHOUT_POLICY", 0)
-    monkeypatch.setattr(parameters, "DP_UNLIMITED_WORK_PER_NODE", 0)
+    monkeypatch.setattr(tuned, "DP_WORK_WITHOUT_POLICY", 0)
+    monkeypatch.setattr(tuned, "DP_UNLIMITED_WORK_PER_NODE", 0)
     solution = MODELS[name](kr.ScenarioTree.from_branching([3, 2, 2]), 0).solve(1)
     assert solution.status == "optimal" and (solution.method == "dp") == is_searched
 
@@ -42,11 +41,11 @@ def test_a_slow_search_goes_on_only_where_the_lp_is_weak(name, is_searched, monk
         (lambda: plant(0, "plain"), None, "direct"),
         (lambda: plant(0, "plain"), 0, "direct"),
         (lambda: plant(0, "plain"), 9, "direct"),
-        (lambda: kr.problems.random_hypercube(kr.ScenarioTree.binary(5)), 1, "layered"),
+        (lambda: kr.problems.random_hypercube(kr.ScenarioTree.binary(5), seed=1), 1, "layered"),
         (lambda: plant(0, "plain"), 1, "counted"),
         (lambda: plant(0, "setups"), 2, "counted"),
         (lambda: ground_holding(), 1, "split"),
-        (lambda: ground_holding(), 2, "counted"),
+        (lambda: ground_holding(), 2, "direct"),  # the LP with no limit is the proof
     ],
 )
 def test_the_rule(build, revisions, method, without_dp):
@@ -56,31 +55,25 @@ def test_the_rule(build, revisions, method, without_dp):
 
 def ground_holding():
     flights = kr.problems.synthetic_flights(500)
-    return kr.problems.ground_holding(flights, "08:00", "11:00", "VI", {"V": 60, "I": 30})
+    return kr.problems.ground_holding(flights, "08:00", "10:30", "VIV", {"V": 60, "I": 30})
 
 
-def test_floors_prove_an_optimum_with_no_formulation(monkeypatch, without_dp):
-    monkeypatch.setattr(_formulated, "with_formulation", lambda *_: pytest.fail("it was formulated"))
+def test_subtrees_prove_an_optimum_with_no_formulation(monkeypatch, without_dp):
+    monkeypatch.setattr(formulation, "formulate", lambda *_: pytest.fail("it was formulated"))
     solution = field_model("master_schedule", 121).solve(1)
     assert solution.status == "optimal" and solution.objective == pytest.approx(3626.74, abs=0.01)
 
 
 def test_cuts_without_a_limit_raise_a_weak_bound_before_any_formulation(monkeypatch, without_dp):
-    bounds = []
-
-    def stop(search, _):
-        bounds.append(search.bound)
-        search.clock.stop.set()
-
     model = field_model("setups", 121)
-    lp, unlimited = model.relaxation(), model.solve(method="dp").objective
-    monkeypatch.setattr(_formulated, "with_formulation", stop)
-    model.solve(1)
-    assert 1.2 * lp < bounds[0] <= unlimited * (1 + 1e-9)
+    lp, unlimited = model.relaxation(), model.solve(method="counted").objective
+    monkeypatch.setattr(formulation, "_solve", lambda search, _: search.clock.halt())
+    (cuts,) = (line for line in model.solve(1).trace if line.phase == "root cuts")
+    assert 1.2 * lp < cuts.bound <= unlimited * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("habit", HABITS)
-def test_the_whole_team_agrees_with_a_formulation(habit, nothing_is_small):
+def test_all_phases_agree_with_a_formulation(habit, nothing_is_small):
     for revisions, threads in ((0, 2), (1, 1), (1, 3), (2, 2), (None, 1)):
         model = plant(threads, habit, 24)
         found, expected = model.solve(revisions, threads=threads), model.solve(revisions, method="counted")
@@ -89,7 +82,7 @@ def test_the_whole_team_agrees_with_a_formulation(habit, nothing_is_small):
 
 
 @pytest.mark.parametrize("seed", first_in_ci(13, [*range(12), 25, *range(30, 330)]))
-def test_the_whole_team_finds_the_enumerated_optimum(seed, nothing_is_small):
+def test_all_phases_find_the_enumerated_optimum(seed, nothing_is_small):
     case = RandomModel(seed)
     revisions = {group: case.random.choice([0, 1, 1, 1, 2, None]) for group in case.groups}
     expected = case.optimum(

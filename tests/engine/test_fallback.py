@@ -1,4 +1,4 @@
-"""A failure of one strategy or solver loses neither the solve nor its policy."""
+"""A failure of one phase or solver loses neither the solve nor its policy."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -7,7 +7,8 @@ import pytest
 from oracles import SOLVERS, checked_plans
 
 import krevision as kr
-from krevision.engine import _adaptive, _auto, _dynamic
+from krevision.engine import _solve
+from krevision.engine._exact import adaptive, dynamic
 from krevision.errors import SolverError, TooLargeError
 from krevision.solvers import _registry
 from krevision.solvers._job import Outcome
@@ -30,12 +31,13 @@ def failing(error):
     [failing(SolverError), failing(TooLargeError), lambda *_: None],
     ids=["error", "size", "mute"],
 )
-def test_auto_goes_on_with_another_strategy(model, monkeypatch, broken):
+def test_auto_goes_on_with_the_next_phase(model, monkeypatch, broken):
     best = model.solve(1).objective
-    monkeypatch.setattr(_dynamic, "_run", broken)
+    monkeypatch.setattr(dynamic, "_run", broken)
     solution = model.solve(1)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(best))
-    assert solution.method != "dp"
+    assert solution.method != "dp" and solution.failure is None
+    assert solution.trace[0].phase == "dynamic program" and solution.trace[0].status != "ran"
     with pytest.raises((SolverError, TooLargeError)):
         model.solve(1, method="dp")
 
@@ -80,17 +82,18 @@ def test_only_a_solver_that_was_not_named_is_replaced(model, monkeypatch, answer
 
 def test_when_all_fail_the_policy_is_kept(model, monkeypatch):
     start = model.solve(0)
-    monkeypatch.setattr(_auto, "solve_automatically", failing(SolverError))
+    monkeypatch.setattr(_solve, "run_phases", failing(SolverError))
     solution = model.solve(1, start=start)
     assert (solution.status, solution.objective) == ("interrupted", start.objective)
     assert "out of order" in solution.message and checked_plans(solution.policy) == 0
+    assert solution.failure == "out of order"
     with pytest.raises(SolverError, match="out of order"):
         model.solve(1)
 
 
 def test_a_failed_comparison_does_not_cost_the_frontier(model, monkeypatch):
     whole = kr.frontier(model)
-    monkeypatch.setattr(_adaptive, "with_best_stages", failing(SolverError))
+    monkeypatch.setattr(adaptive, "every_choice", failing(SolverError))
     frontier = kr.frontier(model)
     assert [point.objective for point in frontier] == [point.objective for point in whole]
     assert (frontier[1].adaptive.status, frontier[1].adaptive.objective) == (
@@ -106,7 +109,10 @@ def test_a_limit_that_the_solver_notices_first_is_a_time_limit(model, monkeypatc
 
     def with_a_fast_clock(job):
         return solve(
-            replace(job, clock=SimpleNamespace(seconds_left=0.0, expired=False, stop=job.clock.stop))
+            replace(
+                job,
+                clock=SimpleNamespace(seconds_left=0.0, work_left=1e300, expired=False, stop=job.clock.stop),
+            )
         )
 
     monkeypatch.setattr(backend, "solve", with_a_fast_clock)

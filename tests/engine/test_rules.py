@@ -11,16 +11,18 @@ from scipy.optimize import milp
 from small_states import KINDS, random_model
 
 import krevision as kr
-from krevision.engine import _conflict
+from krevision.engine import _parameters as tuned
+from krevision.engine import _watch
 from krevision.engine._search import Search
 from krevision.errors import OptionError, SolverError
+from krevision.solvers._clock import Clock
 
 BUDGETS = [1, 2, 0, None, 1]
 
 
 @pytest.fixture(autouse=True)
 def short_hunts(monkeypatch):
-    monkeypatch.setattr(_conflict, "LEAST_SECONDS_UNDER_RESTRICTION", 0.02)
+    monkeypatch.setattr(tuned, "DIAGNOSIS_LEAST_WORK_UNDER_A_LIMIT", 2000)
 
 
 def ruled(seed, rules):
@@ -87,10 +89,13 @@ def test_a_revision_after_one_that_was_dropped_keeps_what_is_frozen():
 
 
 @pytest.mark.parametrize("seed", first_in_ci(1, [254, *range(150)]))
-def test_on_larger_trees_a_policy_keeps_its_rules_and_its_value(seed):
+def test_on_larger_trees_a_policy_keeps_its_rules_and_its_value(seed, monkeypatch):
     combinations = [each for each in COMBINATIONS if {"notice", "leeway"} <= set(each)]
     case, revisions = RuledModel(seed, combinations[seed % 8], (14, 40)), [2, 3, None][seed // 8 % 3]
-    solution = case.model.solve(revisions, time_limit=2, threads=1, **case.rules)
+    with monkeypatch.context() as patch:
+        # A budget of work ends the solve at the same point on any machine.
+        patch.setattr(_watch, "Clock", lambda deadline: Clock(deadline).within(work=200_000))
+        solution = case.model.solve(revisions, threads=1, **case.rules)
     assert solution.policies or solution.status in ("infeasible", "unbounded")
     if solution.policies:
         case.check(solution, revisions)
@@ -229,7 +234,7 @@ def test_a_start_with_plans_of_its_own_is_taken():
 def test_an_answer_that_slips_past_the_search_is_caught_by_the_last_check(monkeypatch):
     model = tracking()[0]
     free = model.solve()
-    monkeypatch.setattr(Search, "charge", lambda *_: 0.0)
+    monkeypatch.setattr(Search, "_revision_cost", lambda *_: 0.0)
     with pytest.raises(SolverError, match=r"final check of the rules.*above the limit of 1"):
         model.solve(1, review_stages=[1, 2], start=free)
 

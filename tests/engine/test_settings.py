@@ -14,8 +14,8 @@ def model():
 
 @pytest.fixture
 def searches(monkeypatch):
-    made, search = [], _solve.Search
-    monkeypatch.setattr(_solve, "Search", lambda *a, **k: made.append(search(*a, **k)) or made[-1])
+    made, start = [], _solve.Search.start
+    monkeypatch.setattr(_solve.Search, "start", lambda *given: made.append(start(*given)) or made[-1])
     return made
 
 
@@ -29,16 +29,16 @@ CALLS = {
 @pytest.mark.parametrize("call", CALLS)
 def test_threads_and_seed_reach_the_search_and_its_solvers(model, searches, call):
     CALLS[call](model, threads=3, seed=7)
-    assert {(each.threads, each.seed, each.solver.seed, each.helper.seed) for each in searches} == {
-        (3, 7, 7, 7)
-    }
+    assert {
+        (each.pool.size, each.settings.seed, each.solver.seed, each.helper.seed) for each in searches
+    } == {(3, 7, 7, 7)}
 
 
 @pytest.mark.parametrize(("cores", "threads"), [(1, 1), (2, 2), (64, 2)])
 def test_by_default_a_solve_takes_up_to_two_of_the_usable_cores(model, searches, monkeypatch, cores, threads):
     monkeypatch.setattr(_settings, "usable_cores", lambda: cores)
     model.solve(1)
-    assert (searches[0].threads, searches[0].seed) == (threads, 0)
+    assert (searches[0].pool.size, searches[0].settings.seed) == (threads, 0)
 
 
 @pytest.mark.parametrize("call", CALLS)

@@ -1,23 +1,13 @@
 """Beginning from a known policy."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from oracles import SOLVERS, all_policies, shuffled
+from searches import new_search
 
 import krevision as kr
-from krevision.engine import _formulated
-from krevision.engine._search import Search
-from krevision.model._freezing import freeze
-from krevision.model._model import draft_of
-from krevision.program._groups import Limit
-from krevision.solvers._job import Clock, Solver
-
-
-def new_search(model, revisions, solver="highs"):
-    problem = replace(freeze(draft_of(model)), dynamic_program=None)
-    return Search(problem, [Limit(problem.groups[0], revisions)], Clock(), 1e-6, "counted", Solver(solver))
+from krevision.engine._exact.formulation import Starts
+from krevision.program._formulations import formulate
 
 
 @pytest.mark.parametrize("method", ["cp", "cp+", "cp++", "stdp-compact", "layered", "counted", "st"])
@@ -26,9 +16,9 @@ def test_any_revisable_policy_becomes_a_point_of_the_formulation(method):
     model = kr.problems.random_hypercube(tree)
     for x in all_policies(tree)[::37]:
         search = new_search(model, max(kr.min_revisions(tree, x), 1), "glpk")
-        formulation = _formulated.formulate(search.problem.base, search.limits, method, search.clock.stop)
+        formulation = formulate(search.problem.base, search.limits, method, search.clock.stop)
         assert search.offer(x.astype(float))
-        point = _formulated._Hints(search, formulation).take()
+        point = Starts(search, formulation).take()
         assert formulation.program.admits(point)
         assert np.array_equal(point[: len(tree)], x)
 

@@ -43,10 +43,16 @@ def stuck(monkeypatch):
         thread.join()
 
 
+def halt_the_solve(clock):
+    while clock._outer:
+        clock = clock._outer
+    clock.halt()
+
+
 def report_then_expire(job):
     job.improved(np.zeros(job.program.n_columns))
     job.progress(-1e4, 7)
-    object.__setattr__(job.clock, "deadline", -math.inf)
+    halt_the_solve(job.clock)
 
 
 def test_a_solver_that_overruns_is_left_behind_with_its_best_policy(stuck):
@@ -83,7 +89,7 @@ def test_a_relaxation_that_overruns_is_a_timeout(stuck):
 def test_an_incumbent_that_breaks_the_limit_is_not_returned(stuck):
     def offer_too_many_revisions(job):
         job.improved(np.arange(15) % 2.0)
-        job.clock.stop.set()
+        halt_the_solve(job.clock)
 
     stuck.first = offer_too_many_revisions
     assert hypercube(4).solve(1, method="st").objective is None

@@ -9,12 +9,16 @@ import weakref
 
 import pytest
 
-from krevision._support.threads import Worker, on_new_thread, side_by_side
+import krevision as kr
+from krevision._support.threads import Pool, on_new_thread
+from krevision.study._field import field_model
 
 
 def test_a_worker_hands_its_error_to_the_one_who_waits():
     release = threading.Event()
-    worker = Worker(lambda: release.wait(60) and 1 / 0)
+    pool = Pool(1)
+    with pool:
+        worker = pool.submit(lambda: release.wait(60) and 1 / 0)
     assert not worker.wait(0)
     release.set()
     with pytest.raises(ZeroDivisionError):
@@ -25,16 +29,19 @@ def test_a_worker_hands_its_error_to_the_one_who_waits():
 
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_work_runs_on_as_many_threads_as_asked_and_keeps_its_order(threads):
-    together, used = threading.Barrier(threads), set()
+    together, used, found = threading.Barrier(threads), set(), []
 
     def square(item):
-        used.add(threading.get_ident())
+        used.add(threading.current_thread())
         together.wait(60)
         return item**2
 
-    assert side_by_side(square, range(6), threads) == [0, 1, 4, 9, 16, 25]
-    assert len(used) == threads and threading.get_ident() in used
-    assert side_by_side(square, [], threads) == []
+    with Pool(threads) as pool:
+        for _ in range(3):
+            pool.submit(lambda: found.append(pool.map(square, range(6)))).wait()
+        assert pool.map(square, []) == []
+    assert found == [[0, 1, 4, 9, 16, 25]] * 3
+    assert len(used) == threads and not any(each.is_alive() for each in used)
 
 
 @pytest.mark.parametrize("on_caller", [True, False])
@@ -48,8 +55,8 @@ def test_after_an_error_the_other_threads_end_before_it_is_raised(on_caller):
         threading.Event().wait(0.05)
         ended.append(item)
 
-    with pytest.raises(LookupError):
-        side_by_side(work, range(2), 2)
+    with Pool(2) as pool, pytest.raises(LookupError):
+        pool.map(work, range(2))
     assert len(ended) == 1
 
 
@@ -82,6 +89,38 @@ def test_a_solve_works_after_the_main_thread_has_ended():
     assert child.stdout == "optimal\n", child.stderr
 
 
+ON_A_DAEMON = """
+import threading, krevision as kr
+hard, running = kr.problems.random_hypercube(kr.ScenarioTree.binary(9)), threading.Event()
+
+def for_ever():
+    while True:
+        hard.solve(1, method="st", callback=lambda _: running.set())
+
+threading.Thread(target=for_ever, daemon=True).start()
+running.wait()
+"""
+
+
+def test_solves_on_a_daemon_thread_neither_abort_the_exit_nor_hold_it_up():
+    child = subprocess.run([sys.executable, "-c", ON_A_DAEMON], capture_output=True, timeout=120, check=False)
+    assert (child.returncode, child.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_a_solve_keeps_its_threads_and_starts_no_more_than_asked(threads, monkeypatch):
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: started.append(thread) or start(thread))
+    flights = kr.problems.synthetic_flights(500)
+    for model, method in (
+        (field_model("master_schedule", 121), "lagrangian"),
+        (kr.problems.ground_holding(flights, "08:00", "10:30", "VIV", {"V": 60, "I": 30}), "split"),
+    ):
+        started.clear()
+        assert model.solve(1, threads=threads, gap=1e-3).method == method
+        assert len(started) == threads and not any(thread.is_alive() for thread in started)
+
+
 def test_failed_work_frees_its_memory_without_the_cycle_collector():
     held = []
 
@@ -93,7 +132,7 @@ def test_failed_work_frees_its_memory_without_the_cycle_collector():
     gc.disable()
     try:
         with contextlib.suppress(MemoryError):
-            Worker(work).wait(None)
+            on_new_thread(work)
         assert held[0]() is None
     finally:
         gc.enable()

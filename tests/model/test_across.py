@@ -1,20 +1,19 @@
 """Constraints across scenarios, against every policy of a small model."""
 
 import itertools
-import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from campaigns import first_in_ci
 from oracles import fewest_revisions, lopsided_tree, path_to
-from plants import new_search
+from searches import new_search
 from stocks import stock
 
 import krevision as kr
-from krevision.engine import _blocks, _projected
-from krevision.engine._across import search_at_prices
-from krevision.engine._auto import solve_automatically
-from krevision.engine._subtrees import team
+from krevision.engine import _parameters as tuned
+from krevision.engine._phase import run_phase
+from krevision.engine._schedule import AUTO
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -100,10 +99,10 @@ KINDS = {
 @pytest.fixture
 def eager_searches(monkeypatch):
     """Each search then takes even the smallest model, unless it stands aside."""
-    monkeypatch.setattr(team, "_SMALL_COLUMNS", 0)
-    monkeypatch.setattr(_blocks, "LEAST_ENTRIES", 0)
-    monkeypatch.setattr(_projected, "LEAST_COLUMNS", 0)
-    monkeypatch.setattr(_projected, "LEAST_COLUMNS_PER_NODE", 0)
+    for name in ("SMALL_COLUMNS", "SMALL_COLUMNS_WITH_FEW_FORKS", "LEAST_ENTRIES_TO_DECOMPOSE"):
+        monkeypatch.setattr(tuned, name, 0)
+    for name in ("LEAST_COLUMNS_BY_NODE", "LEAST_COLUMNS_PER_NODE"):
+        monkeypatch.setattr(tuned, name, 0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -128,13 +127,9 @@ def test_prices_give_a_bound_and_a_policy_either_side_of_the_optimum(kind, seed)
     case, (state, holds) = Case(seed), KINDS[kind]
     state(case.model, case.risk)
     search, best = new_search(case.model, 1), -case.best(holds, 1)
-    search.clock.deadline = time.monotonic() + 600
-    points, bounds = [], []
-    search.offer, search.raise_bound = points.append, bounds.append
-    search_at_prices(search, solve_automatically)
-    assert bounds and max(bounds) <= best + 1e-6
-    check = new_search(case.model, 1)
-    assert not any(map(check.offer, points)) or check.value >= best - 1e-6
+    (phase,) = (each for each in AUTO if each.name == "Lagrangian relaxation of joining rows")
+    assert run_phase(replace(phase, obstacles=()), search) is None
+    assert -np.inf < search.bound <= best + 1e-6 and search.value >= best - 1e-6
 
 
 @pytest.mark.parametrize("kind", KINDS)

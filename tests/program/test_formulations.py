@@ -9,7 +9,7 @@ from campaigns import first_in_ci
 from oracles import METHODS, PLAN_METHODS, SOLVERS, all_policies, fewest_revisions, lopsided_tree, shuffled
 
 import krevision as kr
-from krevision.engine import _solve
+from krevision.engine._postsolve import diagnosis
 from krevision.errors import OptionError, TooLargeError
 
 THREE_STAGES = [-1, 0, 0, 1, 1, 2, 2]
@@ -41,7 +41,7 @@ def case(name):
 @pytest.fixture(autouse=True)
 def no_hunt_for_conflicts(monkeypatch):
     """Thousands of these solves are infeasible, and only their status counts."""
-    monkeypatch.setattr(_solve, "why_infeasible", lambda *_: "")
+    monkeypatch.setattr(diagnosis, "_why_infeasible", lambda *_: "")
 
 
 def admits(tree, x, revisions, method, solver, **variable):

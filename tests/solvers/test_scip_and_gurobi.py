@@ -18,7 +18,8 @@ from scipy import sparse
 import krevision as kr
 from krevision.errors import SolverError
 from krevision.program._milp import Milp, Rows
-from krevision.solvers._job import Clock, Job
+from krevision.solvers._clock import Clock
+from krevision.solvers._job import Job
 from krevision.solvers._registry import backend
 
 

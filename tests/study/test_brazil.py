@@ -5,7 +5,7 @@ import pytest
 from places import real_data
 
 import krevision as kr
-from krevision.engine import _blocks
+from krevision.engine import _parameters as tuned
 from krevision.errors import DataError, ModelError
 from krevision.study._brazil import read_brazil
 
@@ -74,5 +74,5 @@ def test_one_plan_on_another_tree_costs_the_same_in_blocks(monkeypatch):
     years = np.random.default_rng(0).integers(0, 82, len(tree))
     model = system.build(tree, system.history[years, 6 + tree.stage], first_month=6)
     whole = model.solve(0)
-    monkeypatch.setattr(_blocks, "LEAST_ENTRIES", 0)
+    monkeypatch.setattr(tuned, "LEAST_ENTRIES_TO_DECOMPOSE", 0)
     assert model.solve(0).objective == pytest.approx(whole.objective, rel=2e-6)

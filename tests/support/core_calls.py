@@ -6,7 +6,7 @@ import numpy as np
 
 import krevision as kr
 from krevision import _core
-from krevision.engine._dynamic.arrays import arrays_of
+from krevision.engine._exact.dynamic.arrays import arrays_of
 from krevision.model._freezing import freeze
 from krevision.model._model import draft_of
 from krevision.study._field import unit_commitment
@@ -80,7 +80,7 @@ CALLS = {
     "Layout": (_assembled_piece, (_core_tree, *_sorted)),
     "assemble": (_layout.assemble, (_columns[1:5], np.ones(4), _marks, _x, _x > 1, _x, np.ones(_n))),
     "outer_entries": (lambda *given: np.nan_to_num(_layout.outer_entries(*given), nan=-1), (_marks, _x, 1)),
-    "settle_marks": (_core.settle_marks, (_core_tree, _x > 0, _slot_of, _marks, 1, 1, True)),
+    "settle_indicators": (_core.settle_indicators, (_core_tree, _x > 0, _slot_of, _marks, 1, 1, True)),
     "PlanSearch of states": (plan_search, _plan_search_arguments(partial(unit_commitment, units=2))),
     "PlanSearch of levels": (plan_search, _plan_search_arguments(kr.problems.random_lot_sizing)),
     "PlanSearch of states under terms": (plan_search, _with_terms(partial(unit_commitment, units=2))),

@@ -4,11 +4,6 @@ import numpy as np
 from oracles import lopsided_tree
 
 import krevision as kr
-from krevision.engine._search import Search
-from krevision.model._freezing import freeze
-from krevision.model._model import draft_of
-from krevision.program._groups import Limit
-from krevision.solvers._job import Clock, Solver
 
 HABITS = ["plain", "whole", "setups", "two groups", "cvar", "maximise", "no shortage"]
 
@@ -41,14 +36,6 @@ def plant(seed, habit, nodes=20, stages=5):
     else:
         model.minimize(cost, **({"cvar": 0.7, "cvar_weight": 0.5} if habit == "cvar" else {}))
     return model
-
-
-def new_search(model, revisions, solver="highs", rules=None, **settings):
-    """`revisions` is one number, or one for each group."""
-    problem = freeze(draft_of(model), **(rules or {}))
-    budgets = np.broadcast_to(revisions, len(problem.groups)).tolist()
-    limits = [Limit(group, budget) for group, budget in zip(problem.groups, budgets, strict=True)]
-    return Search(problem, limits, Clock(), 1e-6, "counted", Solver(solver), **settings)
 
 
 def least(solution):

@@ -1,0 +1,1 @@
+"""Relaxations, whose optima no policy can beat."""
