@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, KrevisionError, OptionError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -44,7 +45,7 @@ def as_floats(
         array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise ArgumentTypeError(
-            f"{name} must be a number or a rectangular array of real numbers, not {value!r:.60}."
+            f"{name} must be a number or a rectangular array of real numbers, not {brief(value)}."
         ) from None
     bad = ~np.isfinite(array) if finite else np.isnan(array)
     if bad.any() and (bad := bad & ~np.isnan(array) if gaps and array.ndim else bad).any():
@@ -56,7 +57,7 @@ def as_floats(
 
 def as_count(value: object, name: str, *, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ArgumentTypeError(f"{name} must be a whole number, not {value!r:.60}.")
+        raise ArgumentTypeError(f"{name} must be a whole number, not {brief(value)}.")
     whole = isinstance(value, numbers.Integral) or float(value).is_integer()
     if not whole or value < least:
         reason = "fractional" if not whole else "negative" if value < 0 else "too small"
@@ -67,7 +68,7 @@ def as_count(value: object, name: str, *, least: int = 0) -> int:
 def as_amount(value: object, name: str) -> float:
     """A number that is not negative; infinity passes."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ArgumentTypeError(f"{name} must be a number, not {value!r:.60}.")
+        raise ArgumentTypeError(f"{name} must be a number, not {brief(value)}.")
     if not float(value) >= 0:
         raise OptionError(f"{name}={value} is not allowed. Give a number of at least 0.")
     return float(value)
@@ -104,7 +105,7 @@ def as_gap(gap: float) -> float:
 
 def as_stages(stages: Iterable[Any], count: int, name: str) -> tuple[int, ...]:
     if not isinstance(stages, Iterable):
-        raise ArgumentTypeError(f"{name} must be a list of stages, such as [3], not {stages!r:.60}.")
+        raise ArgumentTypeError(f"{name} must be a list of stages, such as [3], not {brief(stages)}.")
     listed = sorted({as_count(stage, f"a stage in {name}") for stage in cut_short(stages, count)})
     if listed and listed[-1] >= count:
         raise OptionError(f"{name} holds {listed[-1]}, but the tree's stages run from 0 to {count - 1}.")

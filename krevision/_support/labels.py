@@ -16,6 +16,7 @@ import numpy as np
 
 from krevision._support.arguments import Ints
 from krevision._support.date_labels import respelled
+from krevision._support.text_tables import shortened
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, KrevisionError, ModelError
 
@@ -397,4 +398,8 @@ def _overlap(first: Iterable[Hashable], second: Iterable[Hashable]) -> bool:
 
 
 def shown_labels(labels: Sequence[Hashable]) -> str:
-    return "[" + ", ".join(f"{label!r:.40}" for label in labels[:6]) + (", ...]" if len(labels) > 6 else "]")
+    return (
+        "["
+        + ", ".join(f"{shortened(repr(label), 40)}" for label in labels[:6])
+        + (", ...]" if len(labels) > 6 else "]")
+    )

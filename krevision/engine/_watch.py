@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from krevision._support.arguments import as_amount
 from krevision._support.progress_line import progress_line
+from krevision._support.text_tables import brief
 from krevision.engine._search import Search
 from krevision.errors import ArgumentTypeError
 from krevision.solution import Progress
@@ -23,7 +24,7 @@ class Watch:
         self, time_limit: float | None, progress: bool | None, callback: Callable[[Progress], object] | None
     ) -> None:
         if callback is not None and not callable(callback):
-            raise ArgumentTypeError(f"callback must be a function of one argument, not {callback!r:.60}.")
+            raise ArgumentTypeError(f"callback must be a function of one argument, not {brief(callback)}.")
         self._started = time.monotonic()
         self.time_limit = math.inf if time_limit is None else as_amount(time_limit, "time_limit")
         self.clock = Clock(self._started + self.time_limit)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krevision._support.files import write_atomically
+from krevision._support.text_tables import brief
 from krevision.errors import DataError
 from krevision.io._text import ARCHIVE_ERRORS, name_of
 
@@ -59,7 +60,7 @@ class Record:
 
     def __init__(self, fields: object, archive: zipfile.ZipFile) -> None:
         if not isinstance(fields, dict):
-            raise ValueError(f"{fields!r:.60} is not an object")
+            raise ValueError(f"{brief(fields)} is not an object")
         self._fields, self._archive = fields, archive
 
     def get(self, name: str, *types: type | None) -> Any:
@@ -68,7 +69,7 @@ class Record:
             raise ValueError(f"the field {name!r} is missing")
         value = self._fields[name]
         if (None if value is None else type(value)) not in types:
-            raise ValueError(f"the field {name!r} is {value!r:.60}")
+            raise ValueError(f"the field {name!r} is {brief(value)}")
         return value
 
     def has(self, name: str) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError
 from krevision.io._archive import Record, Writer, open_manifest, write_float
 from krevision.io._stored_policies import read_policy, write_policy
@@ -78,7 +79,7 @@ def write_label(label: object) -> Any:
     if isinstance(label, datetime.date):
         return {"datetime" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
     raise ArgumentTypeError(
-        f"cannot save the label {label!r:.60}, a {type(label).__name__}. Label the nodes with strings, "
+        f"cannot save the label {brief(label)}, a {type(label).__name__}. Label the nodes with strings, "
         "numbers, dates or tuples of these."
     )
 
@@ -95,7 +96,7 @@ def read_label(label: Any) -> Hashable:
             return datetime.date.fromisoformat(text)
         case {"datetime": text}:
             return datetime.datetime.fromisoformat(text)
-    raise ValueError(f"{label!r:.60} is not a label")
+    raise ValueError(f"{brief(label)} is not a label")
 
 
 def _write_axes(axes: Axes | None) -> list[dict[str, Any]]:
@@ -154,7 +155,7 @@ def _write_line(line: TraceLine) -> dict[str, Any]:
 
 def _read_line(record: Record) -> TraceLine:
     if (status := record.get("status", str)) not in get_args(PhaseStatus):
-        raise ValueError(f"{status!r:.60} is not the status of a phase")
+        raise ValueError(f"{brief(status)} is not the status of a phase")
     return TraceLine(
         phase=record.get("phase", str),
         status=status,
@@ -172,11 +173,11 @@ def read_solution(record: Record, tree: ScenarioTree, version: int) -> Solution:
     revisions = record.get("revisions", int, dict, None)
     stages = record.get("adaptive_stages", list, None)
     if status not in get_args(Status):
-        raise ValueError(f"{status!r:.60} is not a status")
+        raise ValueError(f"{brief(status)} is not a status")
     budgets = revisions.values() if isinstance(revisions, dict) else [revisions]
     for count in [*(budget for budget in budgets if budget is not None), *(stages or ())]:
         if type(count) is not int or count < 0:
-            raise ValueError(f"{count!r:.60} is not a number of revisions or a stage")
+            raise ValueError(f"{brief(count)} is not a number of revisions or a stage")
     variables = {entry.get("name", str): entry for entry in record.records("variables")}
     axes = {name: _read_axes(entry) if version > 1 else {} for name, entry in variables.items()}
     values = {

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from krevision._support.text_tables import brief
 from krevision.io._archive import Record, Writer, write_float
 from krevision.policy import Policy
 from krevision.policy._plans import Plans
@@ -72,7 +73,7 @@ def _read_plans(record: Record, plans: Plans, rules: Rules) -> Published:
 def _read_rules(record: Record, stages: int, width: int) -> Rules:
     reviews = record.get("review_stages", list, None)
     if any(type(stage) is not int or not 0 <= stage < stages for stage in reviews or ()):
-        raise ValueError(f"{reviews!r:.60} are not stages of the tree")
+        raise ValueError(f"{brief(reviews)} are not stages of the tree")
     is_priced = record.get("revision_cost", float, int, str, None) is not None
     return Rules(
         notice=record.optional_array("notice", "int64", width),

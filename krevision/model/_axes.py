@@ -14,6 +14,7 @@ from krevision._support.cubes import exact_order, flat_labels, flattened, sizes_
 from krevision._support.date_labels import plain_labels, respelled
 from krevision._support.labels import Axis, indexes_of, shown_labels
 from krevision._support.masks import mask_or_list
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._affine import Affine
 from krevision.model._repeats import Repeat, first_of
@@ -107,7 +108,8 @@ def places_of(axis: Axis, chosen: Any) -> Ints:
     labels = respelled(labels, axis.names)
     if unknown := [label for label in labels if not _is_label(label, place)]:
         raise ModelError(
-            f"the axis {axis.what!r} has no label {unknown[0]!r:.60}. Choose from {shown_labels(axis.names)}."
+            f"the axis {axis.what!r} has no label {brief(unknown[0])}. "
+            f"Choose from {shown_labels(axis.names)}."
         )
     found = np.array([place[label] for label in labels], dtype=np.int64)
     return found.reshape(()) if is_one else found
@@ -120,7 +122,7 @@ def axis_named(affine: Affine, name: object) -> Axis:
     remedy = f"It has {[axis.what for axis in affine.axes]}." if affine.axes else "Give add_variables axes=."
     if name in ("node", "stage"):
         remedy = "To add up over the tree, use path_sum() or expectation(); to pick, use nodes= or stages=."
-    raise ModelError(f"this expression has no axis {name!r:.60}. {remedy}")
+    raise ModelError(f"this expression has no axis {brief(name)}. {remedy}")
 
 
 def renamed(affine: Affine, names: Mapping[str, str]) -> Affine:
@@ -145,7 +147,7 @@ def unnamed(affine: Affine) -> Affine:
 
 def as_axis_name(name: object) -> str:
     if not isinstance(name, str) or not name:
-        raise ArgumentTypeError(f"the name of an axis must be a string, not {name!r:.60}.")
+        raise ArgumentTypeError(f"the name of an axis must be a string, not {brief(name)}.")
     if name.lower() in ("node", "stage", "scenario", "probability", "name", "value"):
         raise ModelError(
             f"an axis cannot be called {name!r}, which tables of results use. Choose another name."

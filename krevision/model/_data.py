@@ -10,6 +10,7 @@ import numpy as np
 from krevision._support.arguments import Flags, Floats, as_floats
 from krevision._support.cubes import exact_order, is_stage
 from krevision._support.labels import Axis, Index, aligned, as_labelled, indexes_of, refuse_missing
+from krevision._support.text_tables import brief
 from krevision._support.warning import warn
 from krevision.errors import ModelError
 from krevision.model._cubes import require_fits
@@ -120,5 +121,5 @@ def place_of(wrong: Flags, axes: Sequence[Axis | None]) -> str:
     """Such as " at node 'wet', shop 'ayr'", for the first entry, on the axes that the array has."""
     first = np.unravel_index(wrong.argmax(), wrong.shape)
     along = zip(axes, wrong.shape, first, strict=False)
-    parts = [f"{axis.what} {axis.names[i]!r:.60}" for axis, size, i in along if axis and size == axis.size]
+    parts = [f"{axis.what} {brief(axis.names[i])}" for axis, size, i in along if axis and size == axis.size]
     return f" at {', '.join(parts)}" if parts else ""

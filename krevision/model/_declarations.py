@@ -20,6 +20,7 @@ from krevision._support.cubes import flattened, sizes_of
 from krevision._support.date_labels import plain_labels, respelled
 from krevision._support.labels import Axis, Index, aligned, indexes_of, is_named
 from krevision._support.masks import mask_or_list
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model._axes import as_axis_name
 from krevision.model._cubes import cube_of
@@ -41,7 +42,7 @@ def components(
     if labels is None:
         return (None, None) if size is None else (size := as_count(size, "size", least=1), range(size))
     if isinstance(labels, str) or not isinstance(labels, Iterable):
-        raise ArgumentTypeError(f"labels must be a list with one label per component, not {labels!r:.60}.")
+        raise ArgumentTypeError(f"labels must be a list with one label per component, not {brief(labels)}.")
     listed = tuple(_listed(labels, nodes, name))
     size = max(len(listed), 1) if size is None else as_count(size, "size", least=1)
     if not all(isinstance(label, Hashable) for label in listed):
@@ -62,14 +63,14 @@ def _listed(labels: Any, times: int, name: str) -> Any:
 
 def named_axes(name: str, axes: Any, nodes: int) -> tuple[Axis, ...]:
     if not isinstance(axes, Mapping):
-        raise ArgumentTypeError(f"axes must be a dict from names to labels, not {axes!r:.60}.")
+        raise ArgumentTypeError(f"axes must be a dict from names to labels, not {brief(axes)}.")
     collections, entries = {}, nodes
     for title, given in axes.items():
         if isinstance(given, numbers.Real):
             given = range(as_count(given, f"axes[{title!r}]", least=1))
         if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
             raise ArgumentTypeError(
-                f"axes[{title!r}] must be a list of labels in order, or a size, not {given!r:.60}."
+                f"axes[{title!r}] must be a list of labels in order, or a size, not {brief(given)}."
             )
         collections[title] = _listed(given, entries, name)
         entries *= max(length_of(collections[title]), 1)
@@ -208,7 +209,7 @@ def group(strategic: object) -> str | None:
         return DEFAULT_GROUP if strategic else None
     if not isinstance(strategic, str) or not strategic:
         raise ArgumentTypeError(
-            f"strategic must be True, False or the name of a group, not {strategic!r:.60}."
+            f"strategic must be True, False or the name of a group, not {brief(strategic)}."
         )
     return strategic
 

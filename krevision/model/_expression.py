@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_level, length_of
 from krevision._support.labels import Axis, aligned, refuse_if_labels_are_lost
 from krevision._support.masks import mask_or_list
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import _axes, _numpy_calls
 from krevision.model._affine import Affine
@@ -112,7 +113,7 @@ class Expression:
         all_nodes = isinstance(key, tuple) and key and isinstance(key[0], slice) and key[0] == slice(None)
         if not all_nodes or not 2 <= len(key) <= len(self.shape):
             raise ArgumentTypeError(
-                f"cannot index an expression of shape {self.shape} with {key!r:.60}. Pick components of a "
+                f"cannot index an expression of shape {self.shape} with {brief(key)}. Pick components of a "
                 "vector with x[:, j] or x.sel(axis=label); pick nodes with add_constraints(..., nodes=)."
             )
         affine = self._affine
@@ -321,9 +322,11 @@ def _positions(axis: Axis, key: Any) -> Ints:
         places = np.asarray(np.arange(axis.size)[chosen])
     except IndexError as error:
         remedy = f" For labels, use x.sel({axis.what}=...)." * (axis.what != "component")
-        raise ModelError(f"cannot pick {key!r:.60} out of {axis.size} components: {error}.{remedy}") from None
+        raise ModelError(
+            f"cannot pick {brief(key)} out of {axis.size} components: {error}.{remedy}"
+        ) from None
     if places.ndim > 1 or not places.size:
-        raise ModelError(f"{key!r:.60} must pick one component, or a flat list of at least one.")
+        raise ModelError(f"{brief(key)} must pick one component, or a flat list of at least one.")
     return places
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from krevision import _core
 from krevision._support.arguments import as_choice, as_instance
 from krevision._support.cards import card
+from krevision._support.text_tables import brief
 from krevision.engine import _requests, _solve
 from krevision.engine._requests import Revisions
 from krevision.engine._settings import as_settings
@@ -169,7 +170,7 @@ class Model:
         """
         if not isinstance(constraint, Constraint):
             raise ArgumentTypeError(
-                f"expected a comparison with variables in it, such as x <= 5, not {constraint!r:.60}."
+                f"expected a comparison with variables in it, such as x <= 5, not {brief(constraint)}."
             )
         sides = sides_of(constraint)
         self._require_own(sides.owner)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from krevision._support.arguments import Flags, Floats, Ints, as_amount, as_floats, as_stages
 from krevision._support.cubes import flattened, follows_axes
 from krevision._support.labels import Axis, aligned, as_labelled, indexes_of
-from krevision._support.text_tables import number
+from krevision._support.text_tables import brief, number
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model._cubes import cube_of, with_dates_of
 from krevision.model._data import components_of, place_of
@@ -208,8 +208,8 @@ def _with_gaps(given: Any, name: str) -> Floats:
         return as_floats(values[None], name, ModelError, finite=False, gaps=True).reshape(values.shape)
     except (TypeError, ValueError):
         raise ArgumentTypeError(
-            f"{name} must be a rectangular array of numbers by stage, not {given!r:.60}. From a policy, give "
-            "policy.plan()."
+            f"{name} must be a rectangular array of numbers by stage, not {brief(given)}. From a policy, "
+            "give policy.plan()."
         ) from None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from krevision._support.arguments import Floats, Ints, as_instance
 from krevision._support.extras import require
+from krevision._support.text_tables import shortened
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, ModelError, OptionError
 from krevision.model import Model
@@ -80,7 +81,7 @@ def from_extensive_form(
     if not (hasattr(source, "component_data_objects") and source.is_constructed()):
         raise ArgumentTypeError(
             "extensive_form must be a concrete Pyomo model or an mpi-sppy ExtensiveForm, not "
-            f"{extensive_form!s:.60}."
+            f"{shortened(str(extensive_form), 60)}."
         )
     scenarios = Scenarios(source) if has_scenarios(source) else None
     if scenarios and not (tree is None and node_of is None):

@@ -11,6 +11,7 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats
 from krevision._support.extras import require
+from krevision._support.text_tables import shortened
 from krevision.errors import (
     ArgumentTypeError,
     ModelError,
@@ -133,7 +134,7 @@ def as_variables(entry: Any, tree: Topology, node: int) -> list[Any]:
     elif isinstance(entry, Iterable) and not isinstance(entry, str):
         return [variable for part in entry for variable in as_variables(part, tree, node)]
     raise ArgumentTypeError(
-        f"the strategic variables of {tree.describe(node)} include {entry!s:.60}, of type "
+        f"the strategic variables of {tree.describe(node)} include {shortened(str(entry), 60)}, of type "
         f"{type(entry).__name__}. Give Pyomo variables only."
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from krevision._support.extras import require
+from krevision._support.text_tables import shortened
 from krevision.errors import ModelError
 from krevision.program._milp import Rows
 from krevision.pyomo._decisions import bounds_of, require_value_if_fixed
@@ -75,8 +76,9 @@ class Linear:
             ) from None
         if not form.is_linear():
             raise ModelError(
-                f"{owner.name} has the nonlinear term {form.nonlinear_expr!s:.120}. Write it with linear "
-                "rows, or keep the model in Pyomo and use add_revision_limit or limit_extensive_form."
+                f"{owner.name} has the nonlinear term {shortened(str(form.nonlinear_expr), 120)}. Write it "
+                "with linear rows, or keep the model in Pyomo and use add_revision_limit or "
+                "limit_extensive_form."
             )
         if not np.isfinite(np.array([form.constant, *form.linear_coefs], dtype=np.float64)).all():
             _require_values(expression, owner)

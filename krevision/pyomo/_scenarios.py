@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.pyomo._decisions import as_variables
 from krevision.tree import ScenarioTree
@@ -40,7 +41,7 @@ class Scenarios:
         """By node, those of the first scenario through it."""
         if not callable(variables):
             raise ArgumentTypeError(
-                f"variables must be a function of (scenario, stage), not {variables!r:.60}."
+                f"variables must be a function of (scenario, stage), not {brief(variables)}."
             )
         by_node: dict[int, list[Any]] = {}
         for scenario, path, nodes in zip(self.models, self._paths, self._nodes, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 from krevision._support.arguments import Flags, Floats, Ints, as_choice, as_level, frozen
 from krevision._support.cards import MOST_LISTED, card, listed
 from krevision._support.quantiles import quantile
-from krevision._support.text_tables import number
+from krevision._support.text_tables import brief, number
 from krevision.errors import ArgumentTypeError, ModelError, NoPolicyError
 from krevision.policy import Policy
 from krevision.policy._policy import plans_of, revision_summary
@@ -245,7 +245,7 @@ def _quantity(solution: Solution, what: Any) -> Quantity:
     if isinstance(what, str):
         return Quantity(solution[what], _axes_of(solution).get(what, {}), _gaps_of(solution).get(what))
     if not hasattr(what, "_quantity_in"):
-        raise ArgumentTypeError(f"expected an expression or the name of a variable, not {what!r:.60}.")
+        raise ArgumentTypeError(f"expected an expression or the name of a variable, not {brief(what)}.")
     found: Quantity = what._quantity_in(solution)
     return found._replace(exists=_gaps_of(solution).get(_title(what, "")))
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krevision._support.arguments import Flags, Floats, Ints
-from krevision._support.extras import require
 from krevision.program._milp import require_room
 from krevision.tree._topology import Topology
 
@@ -31,7 +30,8 @@ class Quantity(NamedTuple):
 
 def long_table(tree: Topology, quantities: Mapping[str, Quantity], by_scenario: bool) -> Any:
     """A row for each value that exists, and a column for each axis that any of them has."""
-    pandas = require("pandas", "pandas")
+    import pandas  # slow to import
+
     nodes, leaves = _along_scenarios(tree) if by_scenario else (np.arange(len(tree)), None)
     require_room(len(nodes) * sum(each.values[0].size for each in quantities.values()), "this table")
     rows, values, entries = [np.zeros(0, dtype=np.int64)], [np.zeros(0)], []

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from krevision._support.arguments import as_choice
 from krevision._support.extras import require
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, OptionError
 from krevision.solvers._job import Backend, Solver
 
@@ -44,7 +45,7 @@ def choose(name: str, options: Mapping[str, Any] | None) -> Solver:
         return Solver(chosen)
     if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
         raise ArgumentTypeError(
-            f"solver_options must be a dict by the solver's own names, not {options!r:.60}."
+            f"solver_options must be a dict by the solver's own names, not {brief(options)}."
         )
     reserved = {key.replace("_", ""): argument for key, argument in backend(chosen).RESERVED.items()}
     for key in options:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support.arguments import Floats, as_count, as_floats
+from krevision._support.text_tables import brief
 from krevision.errors import DataError, ModelError
 from krevision.model import Model
 from krevision.tree import ScenarioTree
@@ -156,7 +157,7 @@ def _table(path: Path, height: int | None, width: int, *, gaps: bool = False) ->
             row = []
         if len(row) != width or not (gaps or np.isfinite(row).all()):
             raise DataError(
-                f"line {number} of '{path}' is {lines[number - 1]!r:.60}, not a label and {width} numbers. "
+                f"line {number} of '{path}' is {brief(lines[number - 1])}, not a label and {width} numbers. "
                 f"{remedy}"
             )
         rows.append(row)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, TypeVar
 
-from krevision._support.extras import require
 from krevision.study import _published
 from krevision.study._run import Run
 
@@ -28,7 +27,8 @@ def label(run: Run) -> str:
 
 
 def table(runs: Sequence[Run], measure: str) -> Any:
-    pandas = require("pandas", "pandas")
+    import pandas  # slow to import
+
     several = len({run.family for run in runs}) > 1
     budgets: list[int | None] = [*sorted({run.revisions for run in runs if run.revisions is not None})]
     by_case = grouped(runs, lambda run: (run.family, run.case))

@@ -9,6 +9,7 @@ import numpy as np
 
 from krevision import problems
 from krevision._support.arguments import Floats, as_count, as_instance
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError
 from krevision.model import Model
 from krevision.tree import ScenarioTree
@@ -58,10 +59,10 @@ def max_dicut(arcs: Iterable[tuple[int, int]]) -> Model:
     try:
         pairs = [(tail, head) for tail, head in arcs]
     except (TypeError, ValueError):
-        raise ArgumentTypeError(f"arcs must be pairs such as [(0, 1), (1, 2)], not {arcs!r:.60}.") from None
+        raise ArgumentTypeError(f"arcs must be pairs such as [(0, 1), (1, 2)], not {brief(arcs)}.") from None
     ends = np.array([[as_count(vertex, "a vertex in arcs") for vertex in pair] for pair in pairs])
     if not pairs or (ends[:, 0] == ends[:, 1]).any():
-        raise ModelError(f"arcs={pairs!r:.60} is empty or has a loop. Give arcs between different vertices.")
+        raise ModelError(f"arcs={brief(pairs)} is empty or has a loop. Give arcs between different vertices.")
     ends = np.unique(ends, return_inverse=True)[1].reshape(-1, 2)
     tree = ScenarioTree.from_branching([len(ends), 2])
     rewards = np.zeros((len(tree), ends.max() + 1))

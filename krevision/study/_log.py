@@ -10,6 +10,7 @@ from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
 
+from krevision._support.text_tables import shortened
 from krevision.errors import DataError
 from krevision.study._run import Run
 
@@ -38,7 +39,8 @@ def resume(path: Path) -> list[Run]:
                 runs.append(_parsed(row))
         except ValueError:
             raise DataError(
-                f"row {number} of {str(path)!r} is damaged: {','.join(row)!r:.80}. Delete it to run it again."
+                f"row {number} of {str(path)!r} is damaged: {shortened(repr(','.join(row)), 80)}. "
+                "Delete it to run it again."
             ) from None
     return runs
 

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from krevision._support.extras import require
 from krevision.errors import OptionError
 from krevision.study import _published
 from krevision.study._by_case import grouped
@@ -41,7 +40,9 @@ def frame(runs: Sequence[Run]) -> Any:
     rows = [_row(*trio) for trio in trios(runs)]
     if not rows:
         raise OptionError("these results hold no K-revision solve. Sweep with a method such as 'auto' too.")
-    return require("pandas", "pandas").DataFrame(rows)
+    import pandas  # slow to import
+
+    return pandas.DataFrame(rows)
 
 
 def statistics(runs: Sequence[Run]) -> Any:
@@ -52,7 +53,9 @@ def statistics(runs: Sequence[Run]) -> Any:
     if {run.family for run in runs} == {"ground-holding"}:
         for name, figures in _published.GROUND_HOLDING.items():
             columns[_published.SOURCE, name] = list(figures)
-    return require("pandas", "pandas").DataFrame(columns, _published.STATISTICS).round(2)
+    import pandas  # slow to import
+
+    return pandas.DataFrame(columns, _published.STATISTICS).round(2)
 
 
 def _row(run: Run, free: Run | None, adaptive: Run | None) -> dict[str, object]:

@@ -7,7 +7,6 @@ from functools import cache
 from typing import Any
 
 from krevision._support.arguments import as_choice
-from krevision._support.extras import require
 from krevision.errors import OptionError
 from krevision.study._cases import DEAR_SETUPS, FAMILIES, size_name
 
@@ -116,7 +115,8 @@ def published(family: str) -> Any:
     """
     if as_choice(family, "family", FAMILIES) == DEAR_SETUPS:
         raise OptionError(f"the paper has no table for {family!r}. Its own setting is 'capacity-planning'.")
-    pandas = require("pandas", "pandas")
+    import pandas  # slow to import
+
     if family == "ground-holding":
         return pandas.DataFrame(GROUND_HOLDING, STATISTICS).rename_axis(columns=SOURCE)
     rows = _rows(family)

@@ -7,7 +7,6 @@ from dataclasses import astuple, fields
 from typing import Any
 
 from krevision._support.arguments import as_choice, as_instance
-from krevision._support.extras import require
 from krevision.study import _by_case, _figure, _prices, _summary
 from krevision.study._run import Run
 
@@ -33,7 +32,9 @@ class Results:
     def to_frame(self) -> Any:
         """One row for each run."""
         columns = [field.name for field in fields(Run)]
-        return require("pandas", "pandas").DataFrame(map(astuple, self._runs), columns=columns)
+        import pandas  # slow to import
+
+        return pandas.DataFrame(map(astuple, self._runs), columns=columns)
 
     def table(self, measure: str = "seconds") -> Any:
         """Means over the seeds as text, by case and method, with the paper's figures beside them.

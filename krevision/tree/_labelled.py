@@ -21,6 +21,7 @@ from krevision._support.labels import (
 )
 from krevision._support.warning import warn
 from krevision.errors import TreeError
+from krevision.tree._shapes import listed_paths
 
 _NO_STAGE = re.compile(r"prob(s|abilit.*)?|weights?|scenario(_?(id|name))?", re.IGNORECASE)
 
@@ -83,7 +84,7 @@ def path_rows(paths: Any, probabilities: Any) -> tuple[Any, Any]:
                     "give probabilities=, or read the table with kr.io.read_tree."
                 )
     elif first_indexes(probabilities) and np.iterable(paths):
-        paths = list(paths)
+        paths = listed_paths(paths)
         return paths, aligned(probabilities, [Axis("scenario", len(paths))], "probabilities", TreeError)
     if indexes:
         axis = Axis("scenario", len(indexes[0].labels), indexes[0].labels)

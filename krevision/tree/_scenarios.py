@@ -10,6 +10,7 @@ import numpy as np
 
 from krevision._support.arguments import Ints
 from krevision._support.date_labels import plain_label, respelled
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree._topology import Topology
 
@@ -25,11 +26,11 @@ def nodes_of(tree: Topology, scenario: Any) -> Ints:
     steps = list(map(plain_label, scenario))
     if not steps or isinstance(scenario, Mapping | Set):
         raise ArgumentTypeError(
-            f"scenario is {scenario!r:.60}. Give its last node, or a list of its labels from the root on."
+            f"scenario is {brief(scenario)}. Give its last node, or a list of its labels from the root on."
         )
     by_number = all(map(_is_integer, steps)) and not any(map(_is_integer, tree.labels or ()))
     if tree.labels is None and not by_number:
-        raise TreeError(f"the tree has no labels to match {steps!r:.60}. Give the scenario's last node.")
+        raise TreeError(f"the tree has no labels to match {brief(steps)}. Give the scenario's last node.")
     names = range(len(tree)) if tree.labels is None or by_number else tree.labels
     path: list[int] = []
     for stage, step in enumerate(steps):

@@ -11,6 +11,7 @@ from krevision.errors import ArgumentTypeError, TooLargeError, TreeError
 
 MAX_NODES = 20_000_000
 _SPARSE_TOLERANCE = 0.05
+_MOST_LISTED_STATES = 60_000_000
 
 
 def require_size(nodes: float, what: str) -> None:
@@ -99,7 +100,7 @@ def sparse(stages: int, nodes: int, seed: int) -> Ints:
 def scenarios(paths: Iterable[Sequence[Hashable]]) -> tuple[Ints, list[Hashable], Ints]:
     """Merge common prefixes. Returns the parents, each node's state and each path's last node."""
     try:
-        listed = list(map(_listed_path, paths))
+        listed = listed_paths(paths)
         states = {state for path in listed for state in path}
     except TypeError:
         raise ArgumentTypeError("paths must be sequences of hashable states, such as strings.") from None
@@ -122,9 +123,19 @@ def scenarios(paths: Iterable[Sequence[Hashable]]) -> tuple[Ints, list[Hashable]
     return np.array([parent for parent, _ in number]), [state for _, state in number], np.array(ends)
 
 
-def _listed_path(path: Sequence[Hashable]) -> list[Hashable]:
-    require_size(length_of(path), "one of these paths")
-    return list(path)
+def listed_paths(paths: Iterable[Sequence[Hashable]]) -> list[list[Hashable]]:
+    """A generator has no length to check first, so its paths are counted as they come."""
+    require_size(length_of(paths), "a tree with this many paths")
+    listed, states = [], 0
+    for path in paths:
+        require_size(length_of(path), "one of these paths")
+        listed.append(list(path))
+        if (states := states + len(listed[-1])) > _MOST_LISTED_STATES:
+            raise TooLargeError(
+                f"the paths hold more than {_MOST_LISTED_STATES:,} states in all. Use fewer of them, or "
+                "build the tree with ScenarioTree.from_markov_chain or ScenarioTree.sparse."
+            )
+    return listed
 
 
 def markov_chain(transitions: Sequence[Floats] | Floats, initial: int) -> tuple[Ints, Floats, list[Ints]]:

@@ -14,7 +14,7 @@ from krevision._support.caching import cached_property
 from krevision._support.date_labels import respelled
 from krevision._support.labels import Axis, aligned
 from krevision._support.masks import mask_or_list
-from krevision._support.text_tables import counted
+from krevision._support.text_tables import brief, counted
 from krevision.errors import ArgumentTypeError, TreeError
 from krevision.tree._integer_names import IntegerNames, NodeNumber, warn_if_mask_of_numbers
 
@@ -84,7 +84,7 @@ class Topology:
         try:
             found = self.nodes_by_label.get(label) or self._nodes_at_date(label)
         except TypeError:
-            raise ArgumentTypeError(f"a label is one hashable value, not {label!r:.60}.") from None
+            raise ArgumentTypeError(f"a label is one hashable value, not {brief(label)}.") from None
         if len(found) != 1:
             count = f"{len(found)} nodes have" if found else "no node has"
             raise TreeError(f"{count} the label {label!r}. Give a node number, from 0 to {len(self) - 1}.")
@@ -136,7 +136,7 @@ class Topology:
 
     def _number(self, node: Hashable) -> int:
         if isinstance(node, bool) or not isinstance(node, Hashable):
-            raise ArgumentTypeError(f"a node is a number or a label, not {node!r:.60}.")
+            raise ArgumentTypeError(f"a node is a number or a label, not {brief(node)}.")
         if not isinstance(node, numbers.Integral):
             return self.index(node)
         if not 0 <= int(node) < len(self):

@@ -172,3 +172,9 @@ def test_equal_trees_hash_alike_and_any_difference_counts():
 def test_bad_input_is_named(build, error, message):
     with pytest.raises(error, match=message):
         build()
+
+
+def test_an_endless_generator_of_paths_is_refused_as_it_comes(monkeypatch):
+    monkeypatch.setattr("krevision.tree._shapes._MOST_LISTED_STATES", 1000)
+    with pytest.raises(kr.errors.TooLargeError, match="more than 1,000 states"):
+        kr.ScenarioTree.from_scenarios(("root", leaf) for leaf in range(10**12))

@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -155,7 +156,9 @@ def test_the_work_alone_decides_whether_it_ends_within_its_budget(name):
 
     needed = attempt(Clock())[0].work / tuned.DP_WORK_PER_SECOND_OF_LIMIT
     for share in 0.8, 1.01:
-        first, second = (attempt(each, time_limit=share * needed) for each in (Clock(), Clock().within(1e4)))
+        first, second = (
+            attempt(each, time_limit=share * needed) for each in (Clock(), Clock(time.monotonic() + 1e4))
+        )
         assert first == second and first[0].settled == (share > 1)
 
 
