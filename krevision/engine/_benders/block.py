@@ -49,13 +49,16 @@ class Block:
         matrix = self._part.program.matrix
         return matrix.shape[1], matrix.indptr.tobytes(), matrix.indices.tobytes()
 
+    def optimal_basis(self) -> object:
+        return self._cost.basis() if self._last and self._last[1].x is not None else None
+
     def answer(self, proposal: Floats, like: Block | None = None) -> Answer:
         """A first answer starts from the basis of a block `like` this one, which has the same pattern."""
         values = proposal[self._part.linking]
         if self._last and np.array_equal(values, self._last[0]):
             return self._last[1]
-        if not self._last and like and like._last and like._last[1].x is not None:
-            self._cost.start_from(like._cost.basis())
+        if not self._last and like and (basis := like.optimal_basis()) is not None:
+            self._cost.start_from(basis)
         if (answer := self._cut(self._cost, values)) is None:
             least = self._cut(self._violation, values)
             if least is None or not least.constant + least.slopes @ values > 0:
