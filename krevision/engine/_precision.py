@@ -10,12 +10,10 @@ from krevision._support.matrices import entry_rows
 from krevision._support.warning import warn
 from krevision.engine._requests import Request
 from krevision.engine._search import Search
-from krevision.errors import OptionError
 from krevision.program._groups import Group
 from krevision.program._problem import Problem
 from krevision.solvers._conditioned import MOST_LIFT, SMALLEST_COEFFICIENT
 from krevision.solvers._job import Solver
-from krevision.solvers._registry import HAVE_WARM_LPS
 
 # Past these, solvers have been seen to prove a wrong optimum, which no check of the policy can reveal.
 _WIDEST_RANGE = 1e8
@@ -27,11 +25,6 @@ _ROUNDING = 1e-15  # what arithmetic leaves of a coefficient that was meant to b
 
 def reliable(solver: Solver, request: Request) -> Solver:
     """SCIP's tolerances are relative, so in a wide range it takes different decisions for equal."""
-    if request.method == "split" and solver.name not in HAVE_WARM_LPS:
-        raise OptionError(
-            f"method 'split' needs HiGHS or GLPK, not {solver.name}. Pass solver='highs', or use "
-            "method='auto'."
-        )
     if solver.name != "scip" or not (cause := _too_wide(request.problem.groups, _WIDEST_RANGE_IN_SCIP)):
         return solver
     warn(f"{cause}. That is too wide for scip, so highs is used instead. To use scip, tighten its bounds.")

@@ -54,6 +54,10 @@ def solve(
     brief: bool = False,
 ) -> Solution:
     """A `brief` solve does not look for the cause of an infeasibility, or for a tie that revises less."""
+    if request.method == "split" and (name := settings.solver.name) not in HAVE_WARM_LPS:
+        raise OptionError(
+            f"method 'split' needs HiGHS or GLPK, not {name}. Pass solver='highs', or use 'auto'."
+        )
     earlier, settings = earlier or Groundwork(), replace(settings, solver=reliable(settings.solver, request))
     pool = Pool(settings.threads)
     search, first_phases = _begin(request, settings, pool, watch, start, earlier)

@@ -23,7 +23,10 @@ class WarmLp(ABC):
     program: Milp  # as it was loaded, without the changes since
 
     def __init__(self, solver: Solver) -> None:
-        self.solver, self.solves, self.work = solver, 0, 0.0
+        self.solver, self.solves = solver, 0
+        # What searches share out their effort by. Unlike a clock it counts all iterations alike, which
+        # favours the large LPs, where most is gained.
+        self.work = 0.0
 
     def load(self, program: Milp, clock: Clock, cost_scale: float) -> WarmLp:
         """Replace the program, whose integrality is ignored, and forget the basis.
@@ -48,9 +51,8 @@ class WarmLp(ABC):
             raise _core.Stopped
         self.solves += 1
         found = self._solve((cutoff - program.offset) * scale, duals)
-        work = work_of_a_call(program) + found.iterations * work_of_an_iteration(program)
-        self.work += work
-        self.clock.charge(work, self.solver.name)
+        self.work += (call := work_of_a_call(program)) + found.iterations
+        self.clock.charge(call + found.iterations * work_of_an_iteration(program), self.solver.name)
         if found.status == "unfinished":
             self.clock.halt()
             raise _core.Stopped

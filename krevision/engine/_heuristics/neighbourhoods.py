@@ -198,12 +198,13 @@ def _on_spare_threads(search: Search) -> None:
 
 def _lending(search: Search, stream: int) -> None:
     """Rounds without end. While the work on the bound wants help, it gets most of this thread's time."""
-    pool, started, lent = search.pool, time.monotonic(), tuned.TIME_LENT
+    pool, started, lent, overdrawn = search.pool, time.monotonic(), tuned.TIME_LENT, 0.0
     for has_stalled in NeighbourhoodSearch(search).rounds(stream):
         lent = tuned.TIME_LENT_AFTER_A_STALL if has_stalled else lent
-        until = time.monotonic() + lent * (time.monotonic() - started)
+        until = (now := time.monotonic()) + lent * (now - started) - overdrawn
         pool.help(lambda until=until: not pool.wants_help or time.monotonic() >= until)  # type: ignore[misc]
-        started = time.monotonic()
+        # One step for the bound can last far longer than was lent, so later rounds make up for it.
+        overdrawn = max(0.0, (started := time.monotonic()) - until)
 
 
 def _on_the_only_thread(search: Search) -> None:
