@@ -1,4 +1,4 @@
-"""The time and the memory to read a million rows of synthetic series, each in a process of its own.
+"""The time and the memory to read a million rows of synthetic data, each in a process of its own.
 
 python benchmarks/reading.py      about a minute
 """
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +56,30 @@ def offsets(rows: int, path: Path) -> None:
     pd.Series(numbers(rows), quarter_hours(rows, "America/New_York").rename("time"), name="load").to_csv(path)
 
 
+def scenario_table(rows: int) -> Any:
+    names = [f"s{at}" for at in range(rows // 50)]
+    index = pd.MultiIndex.from_product([names, range(50)], names=["scenario", "stage"])
+    return pd.DataFrame(numbers(len(index), 3), index, ["demand", "price", "inflow"]).reset_index()
+
+
+def scenarios(rows: int, path: Path) -> None:
+    """A scenario, a stage and three values"""
+    scenario_table(rows).to_csv(path, index=False)
+
+
+READERS: dict[str, Any] = {
+    "series": kr.io.read_series,
+    "weeks": partial(kr.io.read_histories, period="week"),
+    "histories": kr.io.read_histories,
+    "histories, from a DataFrame": kr.io.read_histories,
+}
+
+
 def measure(path: str, reader: str) -> None:
     warnings.simplefilter("ignore", kr.errors.DataWarning)
+    source = pd.read_csv(path) if reader.endswith("DataFrame") else path
     start = time.process_time()
-    result = kr.io.read_series(path) if reader == "series" else kr.io.read_histories(path, period="week")
+    result = READERS[reader](source)
     seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if sys.platform == "linux":  # there, the figure above includes the peak of the parent
         peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
@@ -74,9 +95,9 @@ def main() -> None:
         return measure(*arguments.measure)
     print("| Rows of | File, MB | Reader | CPU seconds | Peak MiB | Shape |\n|---|--:|---|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for write in (wide, long, intervals, offsets):
+        for write in (wide, long, intervals, offsets, scenarios):
             write(arguments.rows, path := Path(folder, "series.csv"))
-            for reader in ("series", "histories"):
+            for reader in list(READERS)[2:] if write is scenarios else list(READERS)[:2]:
                 output = subprocess.check_output([sys.executable, __file__, "--measure", path, reader])
                 seconds, peak, shape = json.loads(output)
                 size = path.stat().st_size / 1e6

@@ -28,7 +28,7 @@ from krevision.io.tables._table import key
 from krevision.io.tables._words import is_key
 
 _OF_ANY_TABLE = {"encoding", "decimal", "sheet", "missing"}
-_MANY_ROWS = 20_000  # are slow in `read_paths`, which takes cells one by one
+_MANY_ROWS = 20_000  # are slow in `read_paths`, which takes the names of stages one by one
 
 
 def read_table(source: Any, period: str | int | None, reading: dict[str, Any]) -> PathTable:
@@ -64,6 +64,7 @@ def read_table(source: Any, period: str | int | None, reading: dict[str, Any]) -
             raise
         layout = None
     if grid is None or layout is None:
+        del grid  # so that the table is not in memory twice
         return as_scenarios()
     if is_series:
         try:

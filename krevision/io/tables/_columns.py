@@ -5,18 +5,20 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from krevision._support.arguments import Flags, Floats
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import shown
+from krevision.io.tables._forms import Forms, forms_of, numerals
 from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import MISSING, Number, check_decimal, currency, readings
-from krevision.io.tables._table import Table, extent, tidy
+from krevision.io.tables._table import Table, as_cell, extent, tidy
 
 Cells: TypeAlias = NDArray[np.int64]
 """Cells of a table, each as row * width + column, or -1 where the table has none."""
@@ -28,6 +30,16 @@ _TRUTH = {"true": "1", "false": "0"}
 
 def _readings(cell: str) -> dict[str, float]:
     return readings(_TRUTH.get(cell.lower(), cell))
+
+
+def _spelt(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else as_cell(float(cell))
+
+
+def places_by(codes: Cells) -> list[Cells]:
+    """The places of each distinct code, from the lowest code up."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else []
 
 
 class Columns:
@@ -44,40 +56,56 @@ class Columns:
         self.table = table
         self.width = extent(table.header)
         self.named = [column for column, heading in enumerate(table.header) if heading]
-        rows = list(table.rows(range(self.width)))
-        if not rows:
+        self.lines, self._sources = table.columns(self.width)
+        if not len(self.lines):
             raise DataError(f"{table.name} has a header and no rows. Export it again.")
-        self.lines = [line for line, _ in rows]
-        self.cells = [[table.clean(row[column]) for _, row in rows] for column in range(self.width)]
         self.others = [column for column in self.named if column not in names]
         self._readings = functools.cache(_readings)
-        self._spell_spaces_alike()
+        self._spelt: dict[int, list[str]] = {}
+        forms = list(map(forms_of, self._sources))
+        self.samples = [own.samples for own in forms]  # for each column, a cell of each form
+        self._spell_spaces_alike(forms)
         for column in self.others if missing else ():
-            self._blank_marks(column, missing or Missing())
+            self._blank_marks(column, forms[column], missing or Missing())
+        # By cell. The last entry is for the cell -1.
+        starts = np.cumsum([0, *map(len, self.samples)])
+        self._form = np.full(len(self.lines) * self.width + 1, starts[-1], np.int32)
+        for column, own in enumerate(forms):
+            self._form[column : -1 : self.width] = starts[column] + own.codes
+        self._samples = [*(cell for cells in self.samples for cell in cells), ""]
+        self._is_numeral = np.concatenate([*(own.is_numeral for own in forms), [False]])
         distinct = {
-            cell for column in self.others for cell in self.cells[column] if not isinstance(cell, Number)
+            cell for column in self.others for cell in self.samples[column] if not isinstance(cell, Number)
         }
         self._marks = {mark for found in map(self._readings, distinct) if len(found) == 1 for mark in found}
         self._forced = decimal is not None
         self._decimal = decimal or (min(self._marks) if len(self._marks) == 1 else None)
         for column in range(self.named[0], self.width):
-            if not table.header[column] and (cell := next(filter(None, self.cells[column]), "")):
+            if not table.header[column] and any(self.samples[column]):
+                cell = next(filter(None, self.column(column)))
                 warn(
                     f"{table.name}: column {column + 1} has no heading, so its values, such as "
                     f"{shown(cell)}, were left out. Name the column if it is needed."
                 )
 
-    def _spell_spaces_alike(self) -> None:
+    def _spell_spaces_alike(self, forms: list[Forms]) -> None:
         """Where one name is written with two kinds of space, as pasting from a web page leaves it."""
         spellings: dict[str, set[str]] = {}
-        for cell in set().union(*self.cells):
+        for cell in set().union(*self.samples):
             if len(cell.split()) > 1:
                 spellings.setdefault(tidy(cell), set()).add(cell)
         if plain := {cell: name for name, own in spellings.items() if len(own) > 1 for cell in own}:
-            self.cells = [[plain.get(cell, cell) for cell in cells] for cells in self.cells]
+            for column, own in enumerate(forms):
+                self._respell(column, own, plain)
 
-    def _blank_marks(self, column: int, missing: Missing) -> None:
-        distinct = set(self.cells[column])
+    def _respell(self, column: int, forms: Forms, new: dict[str, str]) -> None:
+        if not new.keys().isdisjoint(forms.samples):
+            forms.samples[:] = map(new.get, forms.samples, forms.samples)
+            cells = self.column(column)
+            self._sources[column] = list(map(new.get, cells, cells))
+
+    def _blank_marks(self, column: int, forms: Forms, missing: Missing) -> None:
+        distinct = set(forms.samples)
         words = set(filter(self.is_text, distinct))
         marks = set(filter(missing.is_mark, words))
         # Beside no number, a letter may be a name or a flag.
@@ -87,8 +115,17 @@ class Columns:
                 if marks == words
                 else set()
             )
-        if marks:
-            self.cells[column] = ["" if cell in marks else cell for cell in self.cells[column]]
+        self._respell(column, forms, dict.fromkeys(marks, ""))
+
+    def column(self, column: int) -> list[str]:
+        """What each cell of a column holds. Where its `samples` will do, they are far quicker."""
+        source = self._sources[column]
+        if isinstance(source, list):
+            return source
+        if column not in self._spelt:
+            distinct, codes = np.unique(source, return_inverse=True)
+            self._spelt[column] = np.array(list(map(as_cell, distinct.tolist())), object)[codes].tolist()
+        return self._spelt[column]
 
     def of(self, column: int) -> Cells:
         """The cells of a column."""
@@ -96,11 +133,30 @@ class Columns:
 
     def text(self, cell: int) -> str:
         """What a cell holds."""
-        return "" if cell < 0 else self.cells[cell % self.width][cell // self.width]
+        return "" if cell < 0 else _spelt(self._sources[cell % self.width][cell // self.width])
+
+    def texts(self, cells: Cells) -> NDArray[Any]:
+        """What some cells that exist hold."""
+        texts = np.empty(len(cells), object)
+        for column, places, rows in self._by_column(cells):
+            texts[places] = np.fromiter(map(self.column(column).__getitem__, rows.tolist()), object)
+        return texts
+
+    def _by_column(self, cells: Cells) -> list[tuple[int, Cells, Cells]]:
+        """Each column with its places among `cells`, and its rows."""
+        rows, columns = np.divmod(cells, self.width)
+        return [(int(columns[places[0]]), places, rows[places]) for places in places_by(columns)]
+
+    def where(self, test: Callable[[str], bool], cells: Cells) -> Flags:
+        """Which of `cells` pass a test that does not depend on the digits of a number."""
+        passes = np.full(cells.shape, test(""))
+        forms, codes = np.unique(self._form[cells[cells >= 0]], return_inverse=True)
+        passes[cells >= 0] = np.array([test(self._samples[form]) for form in forms.tolist()], bool)[codes]
+        return passes
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
-        return self.table.place(self.lines[row])
+        return self.table.place(int(self.lines[row]))
 
     def place_of(self, cell: int) -> str:
         """Where a cell is, for a message."""
@@ -141,12 +197,12 @@ class Columns:
 
     def data(self, cells: Cells) -> NDArray[Any]:
         """Cells that belong together, as floats or, if any holds text, as strings."""
-        texts = {cell: self.text(cell) for cell in cells.ravel().tolist()}
-        words = [cell for cell, text in texts.items() if self.is_text(text)]
-        if not words:
-            self._check_one_currency(texts)
-            numbers = [self.number(cell) for cell in cells.ravel().tolist()]
-            return np.array(numbers, dtype=float).reshape(cells.shape)
+        is_word = self.where(self.is_text, cells)
+        if not is_word.any():
+            values = np.full(cells.shape, np.nan)
+            values[cells >= 0] = self._numbers(cells[cells >= 0])
+            return values
+        texts, words = {cell: self.text(cell) for cell in cells.ravel().tolist()}, cells[is_word].tolist()
         present = sum(text.lower() not in MISSING for text in texts.values())
         if 2 * len(words) <= present or all(_WITH_UNIT.fullmatch(texts[cell]) for cell in words):
             warn(
@@ -156,6 +212,26 @@ class Columns:
         return np.array([str(texts[cell]) for cell in cells.ravel().tolist()], dtype=object).reshape(
             cells.shape
         )
+
+    def _numbers(self, cells: Cells) -> Floats:
+        """The first cell of each form is read with care, and shows how to read the others."""
+        forms, firsts, codes = np.unique(self._form[cells], return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        examples = {cell: self.text(cell) for cell in cells[firsts[order]].tolist()}
+        self._check_one_currency(examples)
+        by_form, has_comma = np.empty(len(forms)), np.zeros(len(forms), bool)
+        for at, (cell, text) in zip(order.tolist(), examples.items(), strict=True):
+            by_form[at] = self.number(cell)
+            has_comma[at] = not isinstance(text, Number) and self._readings(text).get(".") != by_form[at]
+        values, rest = by_form[codes], np.flatnonzero(self._is_numeral[forms][codes])
+        for column, places, rows in self._by_column(cells[rest]):
+            source, own = self._sources[column], rest[places]
+            if isinstance(source, np.ndarray):
+                values[own] = source[rows]
+                continue
+            for mark, chosen in ((",", has_comma[codes[own]]), (".", ~has_comma[codes[own]])):
+                values[own[chosen]] = numerals(map(source.__getitem__, rows[chosen].tolist()), mark)
+        return values
 
     def _check_one_currency(self, texts: dict[int, str]) -> None:
         signs = {

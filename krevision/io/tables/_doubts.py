@@ -15,6 +15,7 @@ from krevision.errors import DataError
 from krevision.io._probabilities import last_digit, within_rounding
 from krevision.io._text import shown
 from krevision.io.tables._columns import Cells, Columns
+from krevision.io.tables._forms import shapes_of
 from krevision.io.tables._headings import PROBABILITY, STATISTIC, TOTAL
 from krevision.io.tables._paths import Paths
 from krevision.io.tables._table import key
@@ -80,21 +81,22 @@ def check_not_probability(
 def check_no_summaries(paths: Paths, grids: list[NDArray[Any]]) -> None:
     """Notice a total or an average among the paths. `grids` are their values, (paths, stages)."""
     names = paths.names or [""] * len(paths.places)
-    keys = list(map(key, names))
-    statistics = [bool(STATISTIC.fullmatch(key(name)) or _LIKE_SUMMARY.match(name)) for name in names]
-    ordinary = [at for at, statistic in enumerate(statistics) if not statistic]
-    years = len(ordinary) > 1 and all(re.fullmatch(r"\d{4,8}", keys[at]) for at in ordinary)
-    for at, name in enumerate(keys):
-        if TOTAL.fullmatch(name) or (years and statistics[at]):
-            raise DataError(
-                f"{paths.places[at]} is called {shown(names[at])}. Give each scenario its own name, and no "
-                "totals or averages."
-            )
+    codes, shapes = shapes_of(names)
+    keys = list(map(key, shapes))
+    statistics = np.array([bool(STATISTIC.fullmatch(key(each)) or _LIKE_SUMMARY.match(each)) for each in shapes])
+    ordinary = np.flatnonzero(~statistics[codes])
+    years = len(ordinary) > 1 and all(re.fullmatch(r"\d{4,8}", keys[at]) for at in np.flatnonzero(~statistics))
+    is_refused = np.array([bool(TOTAL.fullmatch(each)) for each in keys]) | (statistics & years)
+    for at in np.flatnonzero(is_refused[codes])[:1]:
+        raise DataError(
+            f"{paths.places[at]} is called {shown(names[at])}. Give each scenario its own name, and no "
+            "totals or averages."
+        )
     if paths.probability is not None or len(ordinary) < 2:
         return
     # Between a good and a bad year, an average one is a scenario.
-    for at, statistic in enumerate(statistics):
-        if statistic and not ordinary[0] < at < ordinary[-1]:
+    for at in np.flatnonzero(statistics[codes]):
+        if not ordinary[0] < at < ordinary[-1]:
             warn(
                 f"{paths.places[at]} is called {shown(names[at])}, and was read as a scenario too. "
                 "Delete it if it sums them up, or else give each a probability."

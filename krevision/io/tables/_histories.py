@@ -22,6 +22,7 @@ from krevision.io.tables._sources import open_table
 from krevision.io.tables._table import refuse_uncalculated
 
 _REMEDY = "Give a number, leave the cell empty, or pass its mark as missing=."
+_GAPS_PLACED = 1000
 _LEAP_DAY = re.compile(r"feb\w*\W*29|29\W*feb\w*|0?2[-/ ]29|29[-./]0?2\.?", re.IGNORECASE)
 
 
@@ -74,16 +75,15 @@ def read_paths(
         for column in np.unique(cells[cells >= 0] % columns.width)
     }
     for column in sorted(set(range(columns.width)) - unused):
-        refuse_uncalculated(table.name, columns.cells[column])
+        refuse_uncalculated(table.name, columns.samples[column])
     numeric, first_words = [], []
     for name, cells in paths.cells.items():
-        texts = list(map(columns.text, cells.ravel().tolist()))
-        words = set(filter(columns.is_text, set(texts)))
-        if not words:
+        is_word = columns.where(columns.is_text, cells)
+        if not is_word.any():
             numeric.append(name)
             continue
-        first_words.append(int(cells.flat[[text in words for text in texts].index(True)]))
-        if set(texts) - words - {""}:
+        first_words.append(int(cells.flat[is_word.argmax()]))
+        if columns.where(bool, cells[~is_word]).any():
             raise columns.bad_cell(first_words[-1], _REMEDY)
     if not numeric:
         raise columns.bad_cell(first_words[0], _REMEDY)
@@ -93,6 +93,7 @@ def read_paths(
     values = marks.without_codes(np.stack(list(grids.values()), axis=-1))
     marks.warn_of_codes((table.name, values[..., at]) for at in range(len(numeric)))
     values[long_days] = np.nan
+    places = np.flatnonzero(np.isnan(values))[:_GAPS_PLACED]
     gaps = tuple(
         Gap(
             path,
@@ -102,7 +103,7 @@ def read_paths(
             if path in long_days
             else paths.place_of(numeric[quantity], path, stage),
         )
-        for path, stage, quantity in np.argwhere(np.isnan(values)).tolist()
+        for path, stage, quantity in np.transpose(np.unravel_index(places, values.shape)).tolist()
     )
     return PathTable(
         values if len(numeric) > 1 else values[..., 0],
@@ -126,7 +127,7 @@ def _without_extra_stage(paths: Paths) -> list[int]:
         return []
     has_extra = np.any(
         [
-            [paths.columns.text(cell).lower() not in MISSING for cell in cells[:, extra].tolist()]
+            paths.columns.where(lambda text: text.lower() not in MISSING, cells[:, extra])
             for cells in paths.cells.values()
         ],
         axis=0,

@@ -10,12 +10,13 @@ from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import listed, shown
 from krevision.io.tables._calendar import Grain
-from krevision.io.tables._columns import Cells
+from krevision.io.tables._columns import Cells, Columns, places_by
+from krevision.io.tables._forms import numbered
 from krevision.io.tables._headings import PATH_WORD, PROBABILITY, QUANTITY, SHORT_PATH_WORD, is_summary
 from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import readings
-from krevision.io.tables._paths import Paths
-from krevision.io.tables._roles import Roles, numbered
+from krevision.io.tables._paths import Paths, refuse_sparse_paths
+from krevision.io.tables._roles import Roles
 from krevision.io.tables._stages import NUMBER, Stage, in_order, stages_in_headings
 from krevision.io.tables._table import Table, key
 
@@ -29,8 +30,11 @@ def arrange(table: Table, decimal: str | None, missing: Missing | None = None) -
     if namer is not None and times:
         if not roles.staged or (roles.repeats([namer]) and (roles.counters or not roles.heading_grain)):
             # A stage's number needs no date beside it, but a time of day does.
-            own, whole = (len(set(roles.keys([namer, *some]))) for some in (roles.counters[:1], times))
-            return _long(roles, [namer], roles.counters[:1] if roles.counters and own == whole else times)
+            counter = roles.counters[:1]
+            if counter and counter != times:
+                own, whole = (len(set(roles.keys([namer, *some]))) for some in (counter, times))
+                times = counter if own == whole else times
+            return _long(roles, [namer], times)
     elif len(times) > 1 and _has_years_of_months(roles):
         return _long(roles, times[:-1], times[-1:])
     if (column := _unknown_namer(roles)) is not None:
@@ -95,21 +99,21 @@ def _has_paths_in_columns(roles: Roles) -> bool:
     # The side on which all agree is the root.
     row_alike, column_alike = (
         roles.alike(list(roles.staged)),
-        len(set(roles.columns.cells[min(roles.staged)])) == 1,
+        len(set(roles.columns.column(min(roles.staged)))) == 1,
     )
     return row_alike if row_alike != column_alike else roles.times[-1] in roles.counters
 
 
 def _probability_row(roles: Roles) -> int | None:
-    stubs = [roles.columns.cells[column] for column in roles.stubs]
-    return next((row for cells in stubs for row, cell in enumerate(cells) if key(cell) in PROBABILITY), None)
+    for column in roles.stubs:
+        found = roles.columns.where(lambda cell: key(cell) in PROBABILITY, roles.columns.of(column))
+        if found.any():
+            return int(found.argmax())
+    return None
 
 
 def _rows_by(groups: list[str]) -> dict[str, Cells]:
-    rows: dict[str, list[int]] = {}
-    for row, group in enumerate(groups):
-        rows.setdefault(group, []).append(row)
-    return {group: np.array(own) for group, own in rows.items()}
+    return {groups[rows[0]]: rows for rows in places_by(numbered(groups)[0])}
 
 
 def _named(quantity: str, group: str) -> str:
@@ -166,6 +170,8 @@ def _by_rows(roles: Roles) -> Paths:
 
 def _first_unnamed(keys: list[str], groups: list[str]) -> int | None:
     """The first row with no name, or with that of a row above."""
+    if all(keys) and len(set(keys)) == len(keys):
+        return None
     firsts = set(numbered(list(zip(keys, groups, strict=True)))[1])
     return next((row for row, name in enumerate(keys) if not name or row not in firsts), None)
 
@@ -205,7 +211,7 @@ def _check_stage_headings(roles: Roles) -> None:
                     f"{table.name} has the column {shown(heading)} among its stages, and it names none. "
                     "Correct its heading, or delete it."
                 )
-            if not any(map(roles.columns.is_text, roles.columns.cells[column])):
+            if not any(map(roles.columns.is_text, roles.columns.samples[column])):
                 warn(
                     f"{table.name}: the column {shown(heading)} names no stage, so it holds a value for each "
                     "whole scenario. If it is a stage, name it as the others are."
@@ -216,7 +222,7 @@ def _warn_if_turned(roles: Roles) -> None:
     """With numbered headings and nothing that names the rows, either side could be the stages."""
     if roles.namer is not None or roles.probability is not None or roles.heading_grain:
         return
-    if len(set(roles.columns.cells[min(roles.staged)])) == 1:
+    if len(set(roles.columns.column(min(roles.staged)))) == 1:
         return
     finer = roles.times and roles.grains[roles.times[-1]] > Grain.YEAR
     if finer or (len(roles.staged) > 2 and roles.alike(list(roles.staged))):
@@ -249,28 +255,38 @@ def _warn_of_lone_numbers(roles: Roles) -> None:
 
 def _long(roles: Roles, namers: list[int], times: list[int]) -> Paths:
     columns, keys = roles.columns, roles.keys(namers, fill=True)
-    path = numbered(keys)[0]
-    stages, ranks = roles.row_stages(times, roles.rows, path)
-    paths = _in_rows(roles, path, keys, stages, ranks)
+    path, firsts = numbered(keys)
     rest = [column for column in columns.named if column not in (*namers, *times, roles.probability)]
-    groups, grouping = roles.groups(list(zip(keys, ranks, strict=True)), rest)
+    if not roles.is_for_tree:  # before the stages are read, of which each row may have its own
+        shape = len(firsts), len(set(roles.keys(times[-1:]))), max(len(rest), 1)
+        refuse_sparse_paths(roles.table.name, len(keys) * shape[2], shape)
+    stages, ranks = roles.row_stages(times, roles.rows, path)
+    paths, rank = _in_rows(roles, path, keys, stages, ranks), np.array(ranks)
+    groups, grouping = roles.groups((path * len(paths.stages) + rank).tolist(), rest)
     if not (rest := [column for column in rest if column not in grouping]):
         raise _no_values(roles)
     for group, rows in _rows_by(groups).items():
         for column in rest:
             name = group if group and len(rest) == 1 else _named(roles.header[column], group)
-            cells, texts = columns.of(column)[rows], [columns.cells[column][row] for row in rows]
-            pairs = {(at, text) for at, text in zip(path[rows].tolist(), texts, strict=True) if text}
-            one_each = len(dict(pairs)) == len(pairs) < len(rows) and len(set(texts)) > 1
+            cells = columns.of(column)[rows]
             # A remark on each scenario must not keep them from sharing nodes.
-            if len(rest) > 1 and one_each and any(map(columns.is_text, texts)):
-                given = np.flatnonzero(list(map(bool, texts)))
+            if len(rest) > 1 and _is_remark(columns, cells, path[rows]):
+                given = columns.where(bool, cells)
                 paths.put_extra(name, cells[given], path[rows][given])
             else:
-                paths.put(name, cells, path[rows], np.array(ranks)[rows])
+                paths.put(name, cells, path[rows], rank[rows])
     if not paths.cells:
         raise _no_values(roles)
     return paths
+
+
+def _is_remark(columns: Columns, cells: Cells, path: Cells) -> bool:
+    """Whether cells hold words, and the same ones all along each path."""
+    if not columns.where(columns.is_text, cells).any():
+        return False
+    texts = columns.texts(cells).tolist()
+    pairs = {(at, text) for at, text in set(zip(path.tolist(), texts, strict=True)) if text}
+    return len(dict(pairs)) == len(pairs) < len(cells) and len(set(texts)) > 1
 
 
 def _by_columns(roles: Roles) -> Paths:
@@ -320,12 +336,14 @@ def _by_columns(roles: Roles) -> Paths:
 
 def _without_remarks(roles: Roles, values: list[int], rows: list[int]) -> list[int]:
     """Beside scenarios of numbers, a column of words is none."""
-    cells = roles.columns.cells
-    numeric = [column for column in values if any(readings(cells[column][row]) for row in rows)]
+    columns = roles.columns
+    numeric = [
+        column for column in values if any(readings(columns.text(row * columns.width + column)) for row in rows)
+    ]
     remarks = [
         column for column in values if numeric and column not in numeric and column not in roles.staged
     ]
-    remarks = [column for column in remarks if any(map(roles.columns.is_text, cells[column]))]
+    remarks = [column for column in remarks if any(map(columns.is_text, columns.samples[column]))]
     if remarks:
         warn(f"{roles.table.name}: the column {shown(roles.header[remarks[0]])} is text, so it was left out.")
     return [column for column in values if column not in remarks]

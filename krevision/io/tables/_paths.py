@@ -29,6 +29,13 @@ def refuse_if_nearly_empty(name: str, n_values: int, n_entries: int, size: str, 
         )
 
 
+def refuse_sparse_paths(name: str, n_values: int, shape: tuple[int, int, int]) -> None:
+    """`refuse_if_nearly_empty`, for (paths, stages, quantities)."""
+    size = "{:,} paths by {:,} stages by {:,} or more quantities".format(*shape)
+    remedy = "Give the paths the same stages and quantities, or cut a series with period="
+    refuse_if_nearly_empty(name, n_values, math.prod(shape), size, remedy)
+
+
 class Paths:
     """The cell of each quantity on each path at each stage."""
 
@@ -67,13 +74,7 @@ class Paths:
         quantity = self._spellings.setdefault(quantity.casefold(), quantity)
         if quantity not in self.cells:
             shape, columns = (len(self.places), len(self.stages), len(self.cells) + 1), self.columns
-            refuse_if_nearly_empty(
-                columns.table.name,
-                len(columns.lines) * columns.width,
-                math.prod(shape),
-                "{:,} paths by {:,} stages by {:,} or more quantities".format(*shape),
-                "Give the paths the same stages and quantities, or cut a series with period=",
-            )
+            refuse_sparse_paths(columns.table.name, len(columns.lines) * columns.width, shape)
             self.cells[quantity] = np.full((len(self.places), len(self.stages)), -1)
         grid = self.cells[quantity].reshape(-1)
         slots = np.broadcast_to(path * len(self.stages) + stage, cells.shape)
@@ -107,11 +108,14 @@ class Paths:
     def put_probabilities(self, heading: str, cells: Cells, path: Cells) -> None:
         """Take each path's probability from the rows that give it, which must agree."""
         columns, chosen = self.columns, np.full(len(self.places), -1)
-        for cell, at in zip(cells.tolist(), path.tolist(), strict=True):
-            earlier = columns.text(chosen[at])
-            if not earlier:
-                chosen[at] = cell
-            elif columns.text(cell) not in ("", earlier) and columns.share(cell) != columns.share(chosen[at]):
+        chosen[path] = cells
+        given = columns.where(bool, cells)
+        cells, path = cells[given], path[given]
+        chosen[path[::-1]] = cells[::-1]
+        texts, own = columns.texts(cells), columns.texts(chosen)
+        for at in np.flatnonzero(texts != own[path]).tolist():
+            cell, earlier = int(cells[at]), own[path[at]]
+            if columns.share(cell) != columns.share(chosen[path[at]]):
                 raise columns.bad_cell(
                     cell,
                     f"The same scenario has {earlier} above. Give the whole scenario's probability, in one "

@@ -9,6 +9,7 @@ import numpy as np
 
 from krevision.io.tables._calendar import Grain
 from krevision.io.tables._columns import Cells, Columns
+from krevision.io.tables._forms import numbered
 from krevision.io.tables._headings import (
     PATH,
     PATH_WORD,
@@ -22,15 +23,6 @@ from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import readings
 from krevision.io.tables._stages import GRAINS, WRITTEN, Stage, in_order, stages_in, stages_in_headings
 from krevision.io.tables._table import Table
-
-
-def numbered(keys: Sequence[Hashable]) -> tuple[Cells, list[int]]:
-    """A number for each key, in the order in which they appear, and where each first does."""
-    firsts: dict[Hashable, int] = {}
-    for at, name in enumerate(keys):
-        firsts.setdefault(name, at)
-    number = {name: at for at, name in enumerate(firsts)}
-    return np.array([number[name] for name in keys], dtype=np.int64), list(firsts.values())
 
 
 def _time_columns(table: Table) -> dict[int, Grain]:
@@ -68,7 +60,7 @@ class Roles:
 
     def _grain_of(self, column: int, named: Grain) -> Grain:
         """A column called period may hold years, and one called date may hold months."""
-        found = stages_in(list(dict.fromkeys(self.columns.cells[column][:50])))
+        found = stages_in(list(dict.fromkeys(self.columns.column(column)[:50])))
         grains = Counter(stage.grain for stage in found if stage and stage.grain)
         return grains.most_common(1)[0][0] if grains and named in (Grain.STAGE, Grain.DAY) else named
 
@@ -78,7 +70,7 @@ class Roles:
         first = self.columns.named[0]
         if self.times:
             return self.times
-        if first and any(self.columns.cells[first - 1]) and first != self.namer:
+        if first and any(self.columns.samples[first - 1]) and first != self.namer:
             return [first - 1]
         return [first] if first not in (*self.staged, self.probability) else []
 
@@ -91,13 +83,16 @@ class Roles:
 
     def keys(self, columns: Sequence[int], *, fill: bool = False) -> list[str]:
         """Each row's cells in `columns`. With `fill`, an empty cell repeats the one above, as if merged."""
-        parts = [list(self.columns.cells[column]) for column in columns]
+        parts = [list(self.columns.column(column)) for column in columns]
         for column, cells in zip(columns, parts, strict=True) if fill else ():
             if not cells[0]:
                 raise self.columns.bad_cell(column, "Fill in the cell, or delete the row.")
-            for row in self.rows[1:]:
+            for row in self.rows[1:] if not all(cells) else ():
                 cells[row] = cells[row] or cells[row - 1]
-        return [" ".join(filter(None, cells)) for cells in zip(*parts, strict=True)]
+        if len(parts) == 1:
+            return list(map(str, parts[0]))
+        rows = zip(*parts, strict=True)
+        return list(map(" ".join, rows if all(map(all, parts)) else (filter(None, row) for row in rows)))
 
     def repeats(self, columns: Sequence[int]) -> bool:
         """Whether `columns` fail to give each row a name of its own."""
@@ -106,21 +101,22 @@ class Roles:
 
     def alike(self, columns: Sequence[int], row: int = 0) -> bool:
         """Whether several columns agree in a row, as scenarios do at the root."""
-        return len(columns) > 1 and len({self.columns.cells[column][row] for column in columns}) == 1
+        texts = {self.columns.text(row * self.columns.width + column) for column in columns}
+        return len(columns) > 1 and len(texts) == 1
 
     def groups(self, keys: Sequence[Hashable], candidates: list[int]) -> tuple[list[str], list[int]]:
         """What each row's values are of, where rows share a key, and the columns that say so."""
-        if len(set(keys)) < len(keys):
+        if (n_keys := len(set(keys))) < len(keys):
             known = [column for column in candidates if self.table.keys[column] in QUANTITY]
             texts = [
                 column
                 for column in candidates
-                if column not in known and all(map(self.columns.is_text, self.columns.cells[column]))
+                if column not in known and all(map(self.columns.is_text, self.columns.samples[column]))
             ]
             for columns in (*([column] for column in known + texts), known, known + texts):
                 groups = self.keys(columns)
                 # Most pairs are present, or the column only happens to tell two copies of a row apart.
-                dense = 1.5 * len(keys) > len(set(keys)) * len(set(groups))
+                dense = 1.5 * len(keys) > n_keys * len(set(groups))
                 if columns and dense and len(set(zip(keys, groups, strict=True))) == len(keys):
                     return groups, columns
         return [""] * len(keys), []
@@ -128,21 +124,23 @@ class Roles:
     def row_stages(self, times: list[int], rows: Sequence[int], path: Cells) -> tuple[list[Stage], list[int]]:
         """The stage that each of `rows`, which lie on `path`, has in the columns `times`, and its rank."""
         levels = [self._level(column, times, rows, path) for column in times]
-        if len(levels) == 1:
-            return levels[0][0], levels[0][1].tolist()
-        ranks = np.unique(np.column_stack([ranks for _, ranks in levels]), axis=0, return_inverse=True)[1]
-        parts = zip(*(stages for stages, _ in levels), strict=True)
-        texts = (" ".join(stage.text for stage in row) for row in parts)
-        return [Stage("", text, {}, None) for text in texts], ranks.ravel().tolist()
+        stages, own, ranks = levels[0]
+        for inner, codes, inner_ranks in levels[1:]:
+            ranks = np.unique(ranks * len(inner) + inner_ranks, return_inverse=True)[1]
+            pairs, own = np.unique(own * len(inner) + codes, return_inverse=True)
+            parts = (divmod(pair, len(inner)) for pair in pairs.tolist())
+            stages = [Stage("", f"{stages[one].text} {inner[two].text}", {}, None) for one, two in parts]
+        return list(map(stages.__getitem__, own.tolist())), ranks.tolist()
 
     def _level(
         self, column: int, times: list[int], rows: Sequence[int], path: Cells
-    ) -> tuple[list[Stage], Cells]:
+    ) -> tuple[list[Stage], Cells, Cells]:
+        """The distinct stages in a column, which of them each row has, and its rank."""
         labels, cells = self.keys([column], fill=column != times[-1]), self.columns.of(column)
         # A record that starts in October does not make the years start there: the fullest path tells.
         order = np.argsort(-np.bincount(path)[path], kind="stable")
-        ordered = np.asarray(rows)[order].tolist()
-        number, firsts = numbered([labels[row] for row in ordered])
+        ordered = np.fromiter(rows, np.int64)[order]
+        number, firsts = numbered(list(map(labels.__getitem__, ordered.tolist())))
         distinct = [labels[ordered[at]] for at in firsts]
         for label, at in zip(distinct, firsts, strict=True):
             if not label or is_summary(label):
@@ -168,13 +166,14 @@ class Roles:
             stages, ranks = [Stage("", label, {}, None) for label in distinct], np.arange(len(distinct))
             if len(times) == 1:
                 self._check_one_order(cells[ordered], path[order], number)
-        own = number[np.argsort(order)]
-        return [stages[at] for at in own], ranks[own]
+        own = np.empty_like(number)
+        own[order] = number
+        return stages, own, ranks[own]
 
     def _check_one_order(self, cells: Cells, path: Cells, ranks: Cells) -> None:
-        latest: dict[int, int] = {}
-        for at in numbered(list(zip(path.tolist(), ranks.tolist(), strict=True)))[1]:
-            if ranks[at] < latest.get(path[at], 0):
-                remedy = "Stages with such names follow the rows. List them in one order, or number them."
-                raise self.columns.bad_cell(cells[at], remedy)
-            latest[path[at]] = ranks[at]
+        firsts = np.unique(path * len(ranks) + ranks, return_index=True)[1]
+        firsts = firsts[np.lexsort((firsts, path[firsts]))]
+        goes_back = (np.diff(path[firsts]) == 0) & (np.diff(ranks[firsts]) < 0)
+        if goes_back.any():
+            remedy = "Stages with such names follow the rows. List them in one order, or number them."
+            raise self.columns.bad_cell(cells[firsts[1:][goes_back].min()], remedy)

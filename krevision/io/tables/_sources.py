@@ -9,9 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
+import numpy as np
+
+from krevision._support.arguments import Floats, Ints
 from krevision.errors import DataError, OptionError
 from krevision.io._text import Workbook, name_of, open_file, other_format, shown
 from krevision.io.tables._table import (
+    FOOTNOTE,
     HEADER_SEARCH_ROWS,
     HeaderScore,
     Table,
@@ -21,6 +25,11 @@ from krevision.io.tables._table import (
     is_footnote,
 )
 from krevision.io.tables._workbook import Sheet, open_page
+
+_BATCH = 500  # rows. More would wake the garbage collector, which then walks the columns read so far.
+_MAYBE_NO_DATA = re.compile(r"\n[\s\0\x1a`]*(?:\n|[#*]|source|note)", re.IGNORECASE)
+_LINE_END = re.compile(r"\r\n?|\n")
+_EXACT_IN_FLOATS = 2**53
 
 
 @contextmanager
@@ -78,27 +87,68 @@ class _Csv(Table):
         separator = max(found, key=merit)
         at = found[separator][1]
         super().__init__(name, splits[separator][at], separator, top[:at])
-        self._lines = enumerate(itertools.chain(top[at + 1 :], file), at + 2)
+        self._lines, self._first_line = itertools.chain(top[at + 1 :], file), at + 2
         self._width = extent(self.header)
         self._row_start: int | None = None  # the first line of the row being parsed
 
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
-        reader = csv.reader(
-            self._needed_lines(), delimiter=self.separator, skipinitialspace=True, strict=True
-        )
+        reader = self._reader(self._needed_lines())
         try:
             for row in reader:
                 line, self._row_start = self._row_start or 0, None
                 if self._holds_data(row, line):
                     yield line, [row[column] for column in columns]
         except csv.Error as error:
-            raise DataError(
-                f"{self.place(self._row_start or 0)} is not valid CSV ({error}). "
-                "Look for a stray quotation mark."
-            ) from None
+            raise self._invalid(self._row_start or 0, error) from None
+
+    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
+        lines: list[int] = []
+        columns: list[list[str]] = [[] for _ in range(width)]
+        for starts, rows in self._batches():
+            if not self._plainly_hold_data(rows):
+                kept = list(map(self._holds_data, rows, starts))
+                starts, rows = list(itertools.compress(starts, kept)), list(itertools.compress(rows, kept))
+            lines += starts
+            for cells, more in zip(columns, zip(*rows, strict=False), strict=False):
+                cells.extend(more)
+        return np.array(lines, dtype=np.int64), list(map(self.cleaned, columns))
+
+    def _batches(self) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+        """Rows, after the line on which each begins. Those above a fault come before its error."""
+        reader = self._reader(self._lines)
+        while True:
+            first, fault = self._first_line + reader.line_num, None
+            rows: list[list[str]] = []
+            try:
+                rows.extend(itertools.islice(reader, _BATCH))
+            except csv.Error as error:
+                fault = error
+            starts: Sequence[int] = range(first, first + len(rows) + 1)
+            if starts[-1] != self._first_line + reader.line_num:  # some cell runs over several lines
+                heights = (1 + len(_LINE_END.findall(" ".join(row))) for row in rows)
+                starts = list(itertools.accumulate(heights, initial=first))
+            yield starts[:-1], rows
+            if fault:
+                raise self._invalid(starts[-1], fault)
+            if len(rows) < _BATCH:
+                return
+
+    def _plainly_hold_data(self, rows: list[list[str]]) -> bool:
+        sizes = set(map(len, rows))
+        if not sizes or min(sizes) < self._width:
+            return False
+        if max(sizes) > self._width and any(any(row[self._width :]) for row in rows):
+            return False
+        return not _MAYBE_NO_DATA.search("\n".join(["", *map("".join, rows), ""]))
+
+    def _reader(self, lines: Iterator[str]) -> Any:
+        return csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+
+    def _invalid(self, line: int, error: csv.Error) -> DataError:
+        return DataError(f"{self.place(line)} is not valid CSV ({error}). Look for a stray quotation mark.")
 
     def _needed_lines(self) -> Iterator[str]:
-        for number, line in self._lines:
+        for number, line in enumerate(self._lines, self._first_line):
             if self._row_start is None:
                 if self.needle and self._is_plainly_not_needed(line):
                     continue
@@ -164,6 +214,25 @@ class _Frame(Table):
             if any(map(str.strip, row)) and not is_footnote(row, len(row))
         )
 
+    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
+        arrays = [series.array[self._first :] for series in self._series[:width]]
+        columns = list(map(_numbers_or_texts, arrays))
+        kept, notes = np.zeros(len(arrays[0]) if arrays else 0, bool), set()
+        for cells in columns:
+            if isinstance(cells, np.ndarray):
+                kept |= ~np.isnan(cells)
+                continue
+            kept |= np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
+            if found := set(filter(FOOTNOTE.match, set(cells))):
+                notes.update(row for row, cell in enumerate(cells) if cell in found)
+        for row in notes:
+            kept[row] = not is_footnote([as_cell(cells[row]) for cells in columns], width)
+        mask = kept.tolist()
+        return self._first + np.flatnonzero(kept), [
+            cells[kept] if isinstance(cells, np.ndarray) else self.cleaned(list(itertools.compress(cells, mask)))
+            for cells in columns
+        ]
+
 
 def frame_heading(name: object) -> str:
     """pandas calls a column with no heading "Unnamed: 0", which would pass for a stage."""
@@ -171,10 +240,21 @@ def frame_heading(name: object) -> str:
     return " ".join(part for part in parts if part and not re.fullmatch(r"Unnamed: \d+(_level_\d+)?", part))
 
 
+def _numbers_or_texts(array: Any) -> list[str] | Floats:
+    if array.dtype.kind in "iuf":
+        numbers: Floats = array.to_numpy(np.float64, na_value=np.nan)
+        if array.dtype.kind == "f" or not (abs(numbers) >= _EXACT_IN_FLOATS).any():
+            return numbers
+    return _texts(array)
+
+
 def _texts(array: Any) -> list[str]:
     if array.dtype.kind != "O":  # each distinct value is spelt once; a missing one has the code -1
         codes, distinct = array.factorize()
         texts = [*map(as_cell, distinct.tolist()), ""]
         return [texts[code] for code in codes.tolist()]
-    pairs = zip(array.tolist(), array.isna().tolist(), strict=True)
+    values: list[Any] = np.asarray(array, dtype=object).tolist()
+    if set(map(type, values)) == {str}:
+        return values
+    pairs = zip(values, array.isna().tolist(), strict=True)
     return ["" if missing else as_cell(value) for value, missing in pairs]

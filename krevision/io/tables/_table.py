@@ -10,6 +10,9 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
+
+from krevision._support.arguments import Floats, Ints
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import as_western, listed, shown
@@ -18,7 +21,7 @@ from krevision.io.tables._numbers import Number, readings
 
 HEADER_SEARCH_ROWS = 100
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
-_FOOTNOTE = re.compile(r"\s*((sources?|notes?)\s*:|[#*] )", re.IGNORECASE)
+FOOTNOTE = re.compile(r"\s*((sources?|notes?)\s*:|[#*] )", re.IGNORECASE)
 
 HeaderScore = Callable[[Sequence[str]], int]
 """How much a row looks like the header. 0 is not at all."""
@@ -63,6 +66,21 @@ class Table(ABC):
     @abstractmethod
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
         """The number of each row that is not blank, and its raw cells in `columns`."""
+
+    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
+        """All of `rows` at once: their numbers, and each column as clean cells or an array of numbers."""
+        rows = list(self.rows(range(width)))
+        lines = np.array([line for line, _ in rows], dtype=np.int64)
+        return lines, [self.cleaned([row[column] for _, row in rows]) for column in range(width)]
+
+    def cleaned(self, cells: list[str]) -> list[str]:
+        """`clean`, for a whole column."""
+        if set(map(type, cells)) != {str}:
+            return list(map(self.clean, cells))
+        joined = "".join(cells)
+        if joined.isascii() and joined.isprintable():
+            return list(map(str.strip, cells)) if " " in joined else cells
+        return list(map({cell: self.clean(cell) for cell in dict.fromkeys(cells)}.__getitem__, cells))
 
     def find(self, *keys: str) -> int | None:
         """The column with the first of `keys` that is present."""
@@ -127,7 +145,7 @@ def extent(cells: Sequence[str]) -> int:
 def is_footnote(cells: Sequence[str], width: int) -> bool:
     """Whether a row credits a source or adds a note, and does not reach across the table."""
     first = next(filter(str.strip, cells), "")
-    return _FOOTNOTE.match(first) is not None and (
+    return FOOTNOTE.match(first) is not None and (
         extent(cells) < width or 2 * sum(map(bool, cells)) <= width
     )
 

@@ -74,7 +74,7 @@ def _from_node_rows(table: Table, decimal: str | None) -> TreeData:
             f"{table.headings()}. A table with one row per node needs node and parent."
         )
     columns = Columns(table, [node, parent], decimal)
-    names = list(map(str, columns.cells[node]))
+    names = list(map(str, columns.column(node)))
     parents = _parents(columns, node, parent)
     chances = None if probability is None else _conditional(columns, probability, names, parents)
     numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
@@ -103,7 +103,7 @@ def _from_node_rows(table: Table, decimal: str | None) -> TreeData:
 
 
 def _parents(columns: Columns, node: int, parent: int) -> NDArray[np.int64]:
-    names, unit = columns.cells[node], columns.table.unit
+    names, unit = columns.column(node), columns.table.unit
     rows: dict[str, int] = {}
     for row, name in enumerate(names):
         if not name:
@@ -113,7 +113,7 @@ def _parents(columns: Columns, node: int, parent: int) -> NDArray[np.int64]:
                 columns.of(node)[row], f"So is {unit} {columns.lines[rows[name]]}. Give each node one row."
             )
     parents = np.empty(len(names), dtype=np.int64)
-    for row, name in enumerate(columns.cells[parent]):
+    for row, name in enumerate(columns.column(parent)):
         # pandas writes the parent 3 as 3.0, because the root's is missing.
         if name not in rows and (match := _WHOLE.fullmatch(name)):
             name = match[1]
