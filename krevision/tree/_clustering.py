@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cmp_to_key
@@ -151,16 +150,27 @@ def _clusters(points: Floats, count: int, random: np.random.Generator | None) ->
 
 def _k_means(points: Floats, distinct: Ints, count: int, random: np.random.Generator | None) -> Ints:
     """The best of a start that is spread along the points' main direction, and any random ones."""
-    from scipy.cluster.vq import kmeans2  # slow to import, and seldom needed
-
     direction = np.linalg.eigh(points.T @ points)[1][:, -1]
     in_line = distinct[np.argsort(points[distinct] @ direction)]
     starts = [in_line[((np.arange(count) + 0.5) * len(in_line) / count).astype(int)]]
     starts += [random.choice(distinct, count, replace=False) for _ in range(_STARTS)] if random else []
     rounds = _ROUNDS if random else _ROUNDS // 3
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")
-        found = [kmeans2(points, points[each], rounds, minit="matrix", check_finite=False) for each in starts]
-    return np.asarray(
-        min(found, key=lambda each: ((points - each[0][each[1]]) ** 2).sum())[1], dtype=np.int64
-    )
+    found = [_lloyd(points, points[each], rounds) for each in starts]
+    return min(found, key=lambda each: ((points - each[0][each[1]]) ** 2).sum())[1]
+
+
+def _lloyd(points: Floats, centres: Floats, rounds: int) -> tuple[Floats, Ints]:
+    """The centres and each point's cluster, by Lloyd's algorithm. An empty cluster keeps its centre.
+
+    SciPy's `kmeans2` warns of an empty cluster, and a warning cannot be silenced for one thread alone.
+    """
+    from scipy.cluster.vq import vq  # slow to import, and seldom needed
+
+    for _ in range(rounds):
+        label = vq(points, centres, check_finite=False)[0].astype(np.int64)
+        sizes = np.bincount(label, minlength=len(centres))[:, None]
+        sums = np.column_stack([np.bincount(label, each, len(centres)) for each in points.T])
+        before, centres = centres, np.where(sizes > 0, sums / np.maximum(sizes, 1), centres)
+        if np.array_equal(before, centres):
+            break
+    return centres, label
