@@ -12,6 +12,7 @@ import numpy as np
 
 from krevision._support.arguments import Floats, Ints, as_floats
 from krevision._support.labels import Axis, Index, indexes_of, label_faults, order_of, shown_labels
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, ModelError
 
 # How well a dimension of the data suits an axis.
@@ -160,7 +161,7 @@ def _unstacked(data: Any, axes: Sequence[Axis], name: str) -> tuple[Floats, list
         values = raw.astype(np.float64)
     except (TypeError, ValueError):
         raise ArgumentTypeError(
-            f"{name} must hold one real number for each label, not {data!r:.60}."
+            f"{name} must hold one real number for each label, not {brief(data)}."
         ) from None
     found: list[Index] = []
     for index, names in zip(indexes, level_names, strict=True):

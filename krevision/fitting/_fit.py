@@ -15,7 +15,7 @@ from krevision._support.arguments import Floats, Ints, as_choice, as_count, as_f
 from krevision._support.cards import listed
 from krevision._support.labels import Axis, aligned
 from krevision._support.named_values import are_names, named
-from krevision._support.text_tables import counted, number
+from krevision._support.text_tables import brief, counted, number
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, OptionError
 from krevision.fitting._diagnostics import root_warning, trend_warning
@@ -217,7 +217,7 @@ def _as_branching(branching: Iterable[int] | int, stages: int) -> list[int]:
     if isinstance(branching, numbers.Real):
         return [as_count(branching, "branching", least=1)] * (stages - 1)
     if not isinstance(branching, Iterable):
-        raise ArgumentTypeError(f"branching must be a number or a list of numbers, not {branching!r:.60}.")
+        raise ArgumentTypeError(f"branching must be a number or a list of numbers, not {brief(branching)}.")
     counts = [as_count(each, f"branching[{t}]", least=1) for t, each in enumerate(branching)]
     if len(counts) != stages - 1:
         raise OptionError(

@@ -14,7 +14,7 @@ import numpy as np
 from krevision._support.arguments import Floats, as_choice, as_count, frozen
 from krevision._support.cards import listed
 from krevision._support.labels import as_pandas, indexes_of
-from krevision._support.text_tables import counted
+from krevision._support.text_tables import brief, counted
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError, DataError, OptionError
 from krevision.io._arrays import LONGEST_UNCUT, arranged, has_dates, in_runs, names_paths, names_quantities
@@ -70,7 +70,7 @@ def read_histories(
     without it. `reading` holds the arguments of `read_series`. A missing value is an error, unless
     `drop_missing` leaves its path out.
     """
-    histories, places = with_gaps(source, _as_period(period), **reading)
+    histories, places = _read(source, _as_period(period), reading, doubts_arrays=True)
     if (
         period is None
         and len(histories) == 1
@@ -106,6 +106,13 @@ def _as_period(period: Any) -> str | int | None:
 
 def with_gaps(source: Any, period: str | int | None = None, **reading: Any) -> tuple[Histories, list[str]]:
     """NaN stands for a missing value. Also where those are in their files."""
+    return _read(source, period, reading, doubts_arrays=False)
+
+
+def _read(
+    source: Any, period: str | int | None, reading: dict[str, Any], *, doubts_arrays: bool
+) -> tuple[Histories, list[str]]:
+    """With `doubts_arrays`, a code such as -999 gets its warning even in an array with no labels."""
     for name in reading.keys() - _READING:
         raise ArgumentTypeError(f"there is no argument {name!r}. Those of reading are {', '.join(_READING)}.")
     source = as_pandas(source)
@@ -116,11 +123,13 @@ def with_gaps(source: Any, period: str | int | None = None, **reading: Any) -> t
     if isinstance(source, list | tuple) and source and all(map(_is_table, map(as_pandas, source))):
         source = dict(enumerate(source))
     if isinstance(source, Mapping) and source:
-        parts = {name: with_gaps(each, period, **reading) for name, each in source.items()}
+        parts = {
+            name: _read(each, period, reading, doubts_arrays=doubts_arrays) for name, each in source.items()
+        }
         places = [place for _, own in parts.values() for place in own]
         return _joined({name: part for name, (part, _) in parts.items()}), places
     if _is_array(source, period):
-        histories, places = _from_array(source, period, reading), []
+        histories, places = _from_array(source, period, reading, doubts_arrays), []
     else:
         from krevision.io.series._histories import read_table
 
@@ -167,7 +176,7 @@ def _is_counted(index: Any) -> bool:
     return index.name is None and index.dtype.kind in "iu" and np.array_equal(index, range(len(index)))
 
 
-def _from_array(source: Any, period: str | int | None, reading: dict[str, Any]) -> Histories:
+def _from_array(source: Any, period: str | int | None, reading: dict[str, Any], doubts: bool) -> Histories:
     names, missing = None, Missing(reading.get("missing"))
     if (indexes := indexes_of(source)) and len(indexes) > 1 and period is None:
         order = arranged(indexes, reading.get("time"))
@@ -183,7 +192,7 @@ def _from_array(source: Any, period: str | int | None, reading: dict[str, Any]) 
         values = np.ma.filled(np.ma.asarray(source).astype(np.float64), np.nan)
     except (TypeError, ValueError):
         raise ArgumentTypeError(
-            f"histories must be numbers in paths of one length, a table or a file, not {source!r:.60}."
+            f"histories must be numbers in paths of one length, a table or a file, not {brief(source)}."
         ) from None
     if period is not None:
         if isinstance(period, str) or values.ndim not in (1, 2):
@@ -198,7 +207,7 @@ def _from_array(source: Any, period: str | int | None, reading: dict[str, Any]) 
             f"the histories have shape {values.shape}. Give (paths, stages) or (paths, stages, quantities); "
             "cut one long series into paths with period=12, or with series.reshape(-1, 12)."
         )
-    if names:
+    if names or doubts:
         missing.warn_of_codes(("the array", own) for own in np.atleast_3d(values).transpose(2, 0, 1))
     paths, stages, *quantities = names or [tuple(range(size)) for size in values.shape]
     return Histories(values, paths, stages, quantities[0] if quantities else ("value",))

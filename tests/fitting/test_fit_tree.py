@@ -18,6 +18,25 @@ each_method = pytest.mark.parametrize("method", ["nested", "markov", "independen
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
 
+@pytest.mark.parametrize("given", [np.array, np.ndarray.tolist, lambda values: {"flow": values}])
+def test_a_code_among_the_positive_values_of_a_plain_array_gets_a_warning(given):
+    values = np.random.default_rng(0).uniform(1, 2, (30, 4))
+    values[3, 2] = -999
+    for read in (kr.io.read_histories, lambda source, **options: kr.fit_tree(source, 1, **options).histories):
+        with pytest.warns(kr.errors.DataWarning, match="-999 once.*missing=-999"):
+            assert len(read(given(values))) == 30
+        assert len(read(given(values), missing=-999, drop_missing=True)) == 29
+        assert len(read(given(values), missing=[])) == 30
+
+
+def test_fitting_leaves_the_warning_filters_alone(monkeypatch):
+    histories = np.random.default_rng(0).normal(size=(200, 3))
+    expected = kr.fit_tree(histories, 3, fewest=0)  # imports may set filters
+    with monkeypatch.context() as patched:
+        patched.delattr("warnings.catch_warnings")
+        assert kr.fit_tree(histories, 3, fewest=0).values.tolist() == expected.values.tolist()
+
+
 def stage_means(tree, values):
     return np.array(
         [tree.probability[tree.stage == s] @ values[tree.stage == s] for s in range(tree.n_stages)]

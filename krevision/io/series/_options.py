@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from krevision._support.arguments import as_choice, as_count
+from krevision._support.text_tables import brief
 from krevision.errors import ArgumentTypeError, OptionError
 from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import check_decimal
@@ -101,7 +102,7 @@ def _as_list(headings: Any, name: str) -> list[Hashable] | None:
         return None
     found = list(headings) if isinstance(headings, list | tuple | pd.Index | np.ndarray) else [headings]
     if not all(isinstance(each, Hashable) for each in found):
-        raise ArgumentTypeError(f"{name} is {headings!r:.60}. Give a column's heading, or a list of them.")
+        raise ArgumentTypeError(f"{name} is {brief(headings)}. Give a column's heading, or a list of them.")
     return found
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from krevision._support.arguments import Floats
+from krevision._support.text_tables import brief
 from krevision._support.warning import warn
 from krevision.errors import ArgumentTypeError
 from krevision.io.tables._numbers import MISSING, readings
@@ -50,7 +51,7 @@ class Missing:
         own = [] if given is None else [given] if isinstance(given, str | numbers.Real) else given
         own = list(own) if isinstance(own, Iterable) and not isinstance(own, dict) else [own]
         if not all(isinstance(each, str | numbers.Real) and not isinstance(each, bool) for each in own):
-            raise ArgumentTypeError(f"missing is {given!r:.60}. Give a number, a text or a list of them.")
+            raise ArgumentTypeError(f"missing is {brief(given)}. Give a number, a text or a list of them.")
         self.marks = {each.strip().lower() for each in own if isinstance(each, str)}
         self.codes = [float(each) for each in own if not isinstance(each, str)]
         for found in map(readings, self.marks):
