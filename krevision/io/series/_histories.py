@@ -19,7 +19,7 @@ from krevision.io.series._observations import Observations, observe
 from krevision.io.series._options import Options, checked
 from krevision.io.series._paths import as_paths, has_paths_across, own_period, undated_paths
 from krevision.io.series._read import as_table, with_dimensions
-from krevision.io.series._sources import load
+from krevision.io.series._sources import load, load_start
 from krevision.io.tables._calendar import Grain
 from krevision.io.tables._headings import PARENT, PATH, PROBABILITY, SCENARIO
 from krevision.io.tables._histories import PathTable, read_paths
@@ -42,6 +42,8 @@ def read_table(source: Any, period: str | int | None, reading: dict[str, Any]) -
             _dated_index(again()), **{name: reading[name] for name in reading.keys() & _OF_ANY_TABLE}
         )
 
+    if not is_series and (start := load_start(again(), options)) and _names_scenarios(start):
+        return as_scenarios()
     grid = None
     try:
         grid = load(again(), options)

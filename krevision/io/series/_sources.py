@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from krevision.io.tables._words import is_time_word
 from krevision.io.tables._workbook import fill_merged, open_page
 
 _EXACT_IN_FLOATS = 2**53
+_START = 2**18  # characters
 
 
 def load(source: Any, options: Options) -> Grid:
@@ -37,6 +40,17 @@ def load(source: Any, options: Options) -> Grid:
     if not len(grid) or not grid.columns:
         raise DataError(f"{grid.name} has no rows of data. Export it again.")
     return grid
+
+
+def load_start(source: Any, options: Options) -> Grid | None:
+    """The first rows of a long text file. None for any other source."""
+    if isinstance(source, pd.DataFrame):
+        return None
+    with suppress(DataError), open_file(source, options.encoding) as file:
+        if not isinstance(file, Workbook) and len(text := file.read(_START)) == _START:
+            grid = from_text(io.StringIO(text + file.readline(), newline=""), name_of(source), options)
+            return grid if len(grid) and grid.columns else None
+    return None
 
 
 def _from_rows(rows: list[list[str]], name: str, first: int, options: Options) -> Grid:

@@ -15,10 +15,10 @@ from krevision._support.arguments import Flags, Floats
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import shown
-from krevision.io.tables._forms import Forms, forms_of, numerals
+from krevision.io.tables._forms import Forms
 from krevision.io.tables._missing import Missing
 from krevision.io.tables._numbers import MISSING, Number, check_decimal, currency, readings
-from krevision.io.tables._table import Table, as_cell, extent, tidy
+from krevision.io.tables._table import Table, extent, tidy
 
 Cells: TypeAlias = NDArray[np.int64]
 """Cells of a table, each as row * width + column, or -1 where the table has none."""
@@ -30,10 +30,6 @@ _TRUTH = {"true": "1", "false": "0"}
 
 def _readings(cell: str) -> dict[str, float]:
     return readings(_TRUTH.get(cell.lower(), cell))
-
-
-def _spelt(cell: str | float) -> str:
-    return cell if isinstance(cell, str) else as_cell(float(cell))
 
 
 def places_by(codes: Cells) -> list[Cells]:
@@ -56,17 +52,16 @@ class Columns:
         self.table = table
         self.width = extent(table.header)
         self.named = [column for column, heading in enumerate(table.header) if heading]
-        self.lines, self._sources = table.columns(self.width)
+        self.lines, whole = table.columns(self.width)
         if not len(self.lines):
             raise DataError(f"{table.name} has a header and no rows. Export it again.")
         self.others = [column for column in self.named if column not in names]
         self._readings = functools.cache(_readings)
-        self._spelt: dict[int, list[str]] = {}
-        forms = list(map(forms_of, self._sources))
+        self._forms = forms = list(map(Forms, whole))
         self.samples = [own.samples for own in forms]  # for each column, a cell of each form
-        self._spell_spaces_alike(forms)
+        self._spell_spaces_alike()
         for column in self.others if missing else ():
-            self._blank_marks(column, forms[column], missing or Missing())
+            self._blank_marks(column, missing or Missing())
         # By cell. The last entry is for the cell -1.
         starts = np.cumsum([0, *map(len, self.samples)])
         self._form = np.full(len(self.lines) * self.width + 1, starts[-1], np.int32)
@@ -88,24 +83,18 @@ class Columns:
                     f"{shown(cell)}, were left out. Name the column if it is needed."
                 )
 
-    def _spell_spaces_alike(self, forms: list[Forms]) -> None:
+    def _spell_spaces_alike(self) -> None:
         """Where one name is written with two kinds of space, as pasting from a web page leaves it."""
         spellings: dict[str, set[str]] = {}
         for cell in set().union(*self.samples):
             if len(cell.split()) > 1:
                 spellings.setdefault(tidy(cell), set()).add(cell)
         if plain := {cell: name for name, own in spellings.items() if len(own) > 1 for cell in own}:
-            for column, own in enumerate(forms):
-                self._respell(column, own, plain)
+            for cells in self.samples:
+                cells[:] = [plain.get(cell, cell) for cell in cells]
 
-    def _respell(self, column: int, forms: Forms, new: dict[str, str]) -> None:
-        if not new.keys().isdisjoint(forms.samples):
-            forms.samples[:] = map(new.get, forms.samples, forms.samples)
-            cells = self.column(column)
-            self._sources[column] = list(map(new.get, cells, cells))
-
-    def _blank_marks(self, column: int, forms: Forms, missing: Missing) -> None:
-        distinct = set(forms.samples)
+    def _blank_marks(self, column: int, missing: Missing) -> None:
+        distinct = set(self.samples[column])
         words = set(filter(self.is_text, distinct))
         marks = set(filter(missing.is_mark, words))
         # Beside no number, a letter may be a name or a flag.
@@ -115,17 +104,11 @@ class Columns:
                 if marks == words
                 else set()
             )
-        self._respell(column, forms, dict.fromkeys(marks, ""))
+        self.samples[column][:] = ["" if cell in marks else cell for cell in self.samples[column]]
 
     def column(self, column: int) -> list[str]:
         """What each cell of a column holds. Where its `samples` will do, they are far quicker."""
-        source = self._sources[column]
-        if isinstance(source, list):
-            return source
-        if column not in self._spelt:
-            distinct, codes = np.unique(source, return_inverse=True)
-            self._spelt[column] = np.array(list(map(as_cell, distinct.tolist())), object)[codes].tolist()
-        return self._spelt[column]
+        return self._forms[column].texts
 
     def of(self, column: int) -> Cells:
         """The cells of a column."""
@@ -133,7 +116,7 @@ class Columns:
 
     def text(self, cell: int) -> str:
         """What a cell holds."""
-        return "" if cell < 0 else _spelt(self._sources[cell % self.width][cell // self.width])
+        return "" if cell < 0 else self._forms[cell % self.width].text(cell // self.width)
 
     def texts(self, cells: Cells) -> NDArray[Any]:
         """What some cells that exist hold."""
@@ -145,14 +128,16 @@ class Columns:
     def _by_column(self, cells: Cells) -> list[tuple[int, Cells, Cells]]:
         """Each column with its places among `cells`, and its rows."""
         rows, columns = np.divmod(cells, self.width)
+        if len(cells) and columns.min() == columns.max():
+            return [(int(columns[0]), np.arange(len(cells)), rows)]
         return [(int(columns[places[0]]), places, rows[places]) for places in places_by(columns)]
 
     def where(self, test: Callable[[str], bool], cells: Cells) -> Flags:
         """Which of `cells` pass a test that does not depend on the digits of a number."""
-        passes = np.full(cells.shape, test(""))
-        forms, codes = np.unique(self._form[cells[cells >= 0]], return_inverse=True)
-        passes[cells >= 0] = np.array([test(self._samples[form]) for form in forms.tolist()], bool)[codes]
-        return passes
+        forms, passes = self._form[cells], np.zeros(len(self._samples), bool)
+        passes[forms] = True
+        passes[passes] = [test(self._samples[form]) for form in np.flatnonzero(passes).tolist()]
+        return passes[forms]
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
@@ -215,22 +200,21 @@ class Columns:
 
     def _numbers(self, cells: Cells) -> Floats:
         """The first cell of each form is read with care, and shows how to read the others."""
-        forms, firsts, codes = np.unique(self._form[cells], return_index=True, return_inverse=True)
-        order = np.argsort(firsts)
-        examples = {cell: self.text(cell) for cell in cells[firsts[order]].tolist()}
+        forms, firsts = self._form[cells], np.full(len(self._samples), -1)
+        firsts[forms[::-1]] = np.arange(len(cells))[::-1]
+        examples = {cell: self.text(cell) for cell in cells[np.sort(firsts[firsts >= 0])].tolist()}
         self._check_one_currency(examples)
-        by_form, has_comma = np.empty(len(forms)), np.zeros(len(forms), bool)
-        for at, (cell, text) in zip(order.tolist(), examples.items(), strict=True):
-            by_form[at] = self.number(cell)
-            has_comma[at] = not isinstance(text, Number) and self._readings(text).get(".") != by_form[at]
-        values, rest = by_form[codes], np.flatnonzero(self._is_numeral[forms][codes])
+        by_form, has_comma = np.empty(len(firsts)), np.zeros(len(firsts), bool)
+        for cell, text in examples.items():
+            form = self._form[cell]
+            by_form[form] = self.number(cell)
+            has_comma[form] = not isinstance(text, Number) and self._readings(text).get(".") != by_form[form]
+        values, rest = by_form[forms], np.flatnonzero(self._is_numeral[forms])
         for column, places, rows in self._by_column(cells[rest]):
-            source, own = self._sources[column], rest[places]
-            if isinstance(source, np.ndarray):
-                values[own] = source[rows]
-                continue
-            for mark, chosen in ((",", has_comma[codes[own]]), (".", ~has_comma[codes[own]])):
-                values[own[chosen]] = numerals(map(source.__getitem__, rows[chosen].tolist()), mark)
+            own = rest[places]
+            for mark, chosen in ((",", has_comma[forms[own]]), (".", ~has_comma[forms[own]])):
+                if chosen.any():
+                    values[own[chosen]] = self._forms[column].numerals(rows[chosen], mark)
         return values
 
     def _check_one_currency(self, texts: dict[int, str]) -> None:

@@ -83,9 +83,13 @@ def check_no_summaries(paths: Paths, grids: list[NDArray[Any]]) -> None:
     names = paths.names or [""] * len(paths.places)
     codes, shapes = shapes_of(names)
     keys = list(map(key, shapes))
-    statistics = np.array([bool(STATISTIC.fullmatch(key(each)) or _LIKE_SUMMARY.match(each)) for each in shapes])
+    statistics = np.array(
+        [bool(STATISTIC.fullmatch(key(each)) or _LIKE_SUMMARY.match(each)) for each in shapes]
+    )
     ordinary = np.flatnonzero(~statistics[codes])
-    years = len(ordinary) > 1 and all(re.fullmatch(r"\d{4,8}", keys[at]) for at in np.flatnonzero(~statistics))
+    years = len(ordinary) > 1 and all(
+        re.fullmatch(r"\d{4,8}", keys[at]) for at in np.flatnonzero(~statistics)
+    )
     is_refused = np.array([bool(TOTAL.fullmatch(each)) for each in keys]) | (statistics & years)
     for at in np.flatnonzero(is_refused[codes])[:1]:
         raise DataError(

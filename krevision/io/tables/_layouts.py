@@ -84,7 +84,7 @@ def _has_paths_in_columns(roles: Roles) -> bool:
     if roles.headings_name_paths or _probability_row(roles) is not None:
         return True
     if not roles.times:
-        stubs = roles.keys(roles.stubs)
+        stubs = list(map(str, roles.keys(roles.stubs)))
         found = [stage for stage in stages_in_headings(stubs) if stage] if len(stubs) > 1 else []
         if not roles.staged:
             return len(found) > 1 and not roles.repeats(roles.stubs)
@@ -113,7 +113,9 @@ def _probability_row(roles: Roles) -> int | None:
 
 
 def _rows_by(groups: list[str]) -> dict[str, Cells]:
-    return {groups[rows[0]]: rows for rows in places_by(numbered(groups)[0])}
+    if not any(groups):
+        return {"": np.arange(len(groups))} if groups else {}
+    return {str(groups[rows[0]]): rows for rows in places_by(numbered(groups)[0])}
 
 
 def _named(quantity: str, group: str) -> str:
@@ -123,7 +125,7 @@ def _named(quantity: str, group: str) -> str:
 def _in_rows(roles: Roles, path: Cells, keys: list[str], stages: list[Stage], ranks: list[int]) -> Paths:
     """Paths with their names and probabilities, and no values yet. Row i lies on `path[i]`."""
     firsts = np.unique(path, return_index=True)[1].tolist()
-    names = [keys[row] for row in firsts] if keys else None
+    names = [str(keys[row]) for row in firsts] if keys else None
     paths = Paths(roles.columns, list(map(roles.columns.place, firsts)), names, stages, ranks)
     paths.historical = bool(roles.times) and roles.namer is None
     if roles.probability is not None:
@@ -291,7 +293,7 @@ def _is_remark(columns: Columns, cells: Cells, path: Cells) -> bool:
 
 def _by_columns(roles: Roles) -> Paths:
     columns, stubs, chance = roles.columns, roles.stubs, _probability_row(roles)
-    labels = roles.keys(stubs[-1:]) or [str(row + 1) for row in roles.rows]
+    labels = list(map(str, roles.keys(stubs[-1:]))) or [str(row + 1) for row in roles.rows]
     rows = [row for row in roles.rows if row != chance]
     values = [column for column in roles.values if column not in stubs]
     if not rows:
@@ -338,7 +340,9 @@ def _without_remarks(roles: Roles, values: list[int], rows: list[int]) -> list[i
     """Beside scenarios of numbers, a column of words is none."""
     columns = roles.columns
     numeric = [
-        column for column in values if any(readings(columns.text(row * columns.width + column)) for row in rows)
+        column
+        for column in values
+        if any(readings(columns.text(row * columns.width + column)) for row in rows)
     ]
     remarks = [
         column for column in values if numeric and column not in numeric and column not in roles.staged

@@ -83,16 +83,20 @@ class Roles:
 
     def keys(self, columns: Sequence[int], *, fill: bool = False) -> list[str]:
         """Each row's cells in `columns`. With `fill`, an empty cell repeats the one above, as if merged."""
-        parts = [list(self.columns.column(column)) for column in columns]
-        for column, cells in zip(columns, parts, strict=True) if fill else ():
-            if not cells[0]:
-                raise self.columns.bad_cell(column, "Fill in the cell, or delete the row.")
-            for row in self.rows[1:] if not all(cells) else ():
-                cells[row] = cells[row] or cells[row - 1]
+        parts = [self._filled(column) if fill else self.columns.column(column) for column in columns]
         if len(parts) == 1:
-            return list(map(str, parts[0]))
+            return parts[0]
         rows = zip(*parts, strict=True)
         return list(map(" ".join, rows if all(map(all, parts)) else (filter(None, row) for row in rows)))
+
+    def _filled(self, column: int) -> list[str]:
+        cells = self.columns.column(column)
+        if not cells[0]:
+            raise self.columns.bad_cell(column, "Fill in the cell, or delete the row.")
+        if all(self.columns.samples[column]):
+            return cells
+        rows = np.where(self.columns.where(bool, self.columns.of(column)), np.arange(len(cells)), 0)
+        return list(map(cells.__getitem__, np.maximum.accumulate(rows).tolist()))
 
     def repeats(self, columns: Sequence[int]) -> bool:
         """Whether `columns` fail to give each row a name of its own."""
@@ -140,8 +144,8 @@ class Roles:
         # A record that starts in October does not make the years start there: the fullest path tells.
         order = np.argsort(-np.bincount(path)[path], kind="stable")
         ordered = np.fromiter(rows, np.int64)[order]
-        number, firsts = numbered(list(map(labels.__getitem__, ordered.tolist())))
-        distinct = [labels[ordered[at]] for at in firsts]
+        number, firsts = numbered(np.array(labels, object)[ordered].tolist())
+        distinct = [str(labels[ordered[at]]) for at in firsts]
         for label, at in zip(distinct, firsts, strict=True):
             if not label or is_summary(label):
                 raise self.columns.bad_cell(cells[ordered[at]], "Name the stage, or delete the row.")

@@ -19,6 +19,7 @@ from krevision.io.tables._table import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
     Table,
+    WholeColumn,
     as_cell,
     extent,
     find_header,
@@ -101,17 +102,24 @@ class _Csv(Table):
         except csv.Error as error:
             raise self._invalid(self._row_start or 0, error) from None
 
-    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
-        lines: list[int] = []
-        columns: list[list[str]] = [[] for _ in range(width)]
+    def columns(self, width: int) -> tuple[Ints, list[WholeColumn]]:
+        lines: list[Sequence[int]] = []
+        columns: list[list[str | Sequence[str]]] = [[] for _ in range(width)]
         for starts, rows in self._batches():
             if not self._plainly_hold_data(rows):
                 kept = list(map(self._holds_data, rows, starts))
                 starts, rows = list(itertools.compress(starts, kept)), list(itertools.compress(rows, kept))
-            lines += starts
-            for cells, more in zip(columns, zip(*rows, strict=False), strict=False):
-                cells.extend(more)
-        return np.array(lines, dtype=np.int64), list(map(self.cleaned, columns))
+            lines.append(starts)
+            for parts, cells in zip(columns, zip(*rows, strict=False), strict=False):
+                parts.append(_packed(cells))
+        return np.fromiter(itertools.chain.from_iterable(lines), np.int64), list(map(self._whole, columns))
+
+    def _whole(self, parts: list[str | Sequence[str]]) -> WholeColumn:
+        texts = [part for part in parts if isinstance(part, str)]
+        if len(texts) == len(parts) and all(map(_is_clean, texts)):
+            return "\n".join(texts)
+        cells = (part.split("\n") if isinstance(part, str) else part for part in parts)
+        return self.cleaned(list(itertools.chain.from_iterable(cells)))
 
     def _batches(self) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
         """Rows, after the line on which each begins. Those above a fault come before its error."""
@@ -178,6 +186,17 @@ class _Csv(Table):
         )
 
 
+def _packed(cells: Sequence[str]) -> str | Sequence[str]:
+    """As the lines of one text if they can be, which takes a fraction of the memory."""
+    text = "\n".join(cells)
+    return text if text.count("\n") < len(cells) else cells
+
+
+def _is_clean(lines: str) -> bool:
+    is_padded = " " in lines and (" \n" in f"{lines}\n" or "\n " in f"\n{lines}")
+    return lines.isascii() and lines.replace("\n", "").isprintable() and not is_padded
+
+
 def _split(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -214,10 +233,11 @@ class _Frame(Table):
             if any(map(str.strip, row)) and not is_footnote(row, len(row))
         )
 
-    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
+    def columns(self, width: int) -> tuple[Ints, list[WholeColumn]]:
         arrays = [series.array[self._first :] for series in self._series[:width]]
         columns = list(map(_numbers_or_texts, arrays))
-        kept, notes = np.zeros(len(arrays[0]) if arrays else 0, bool), set()
+        kept = np.zeros(len(arrays[0]) if arrays else 0, bool)
+        notes: set[int] = set()
         for cells in columns:
             if isinstance(cells, np.ndarray):
                 kept |= ~np.isnan(cells)
@@ -229,7 +249,9 @@ class _Frame(Table):
             kept[row] = not is_footnote([as_cell(cells[row]) for cells in columns], width)
         mask = kept.tolist()
         return self._first + np.flatnonzero(kept), [
-            cells[kept] if isinstance(cells, np.ndarray) else self.cleaned(list(itertools.compress(cells, mask)))
+            cells[kept]
+            if isinstance(cells, np.ndarray)
+            else self.cleaned(list(itertools.compress(cells, mask)))
             for cells in columns
         ]
 

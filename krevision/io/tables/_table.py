@@ -9,6 +9,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,9 @@ FOOTNOTE = re.compile(r"\s*((sources?|notes?)\s*:|[#*] )", re.IGNORECASE)
 
 HeaderScore = Callable[[Sequence[str]], int]
 """How much a row looks like the header. 0 is not at all."""
+
+WholeColumn: TypeAlias = list[str] | str | Floats
+"""Clean cells, or those as the lines of one text, or numbers with NaN for an empty cell."""
 
 
 def key(heading: str) -> str:
@@ -67,8 +71,8 @@ class Table(ABC):
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[int, Sequence[str]]]:
         """The number of each row that is not blank, and its raw cells in `columns`."""
 
-    def columns(self, width: int) -> tuple[Ints, list[list[str] | Floats]]:
-        """All of `rows` at once: their numbers, and each column as clean cells or an array of numbers."""
+    def columns(self, width: int) -> tuple[Ints, list[WholeColumn]]:
+        """All of `rows` at once: their numbers, and each column."""
         rows = list(self.rows(range(width)))
         lines = np.array([line for line, _ in rows], dtype=np.int64)
         return lines, [self.cleaned([row[column] for _, row in rows]) for column in range(width)]
@@ -145,9 +149,7 @@ def extent(cells: Sequence[str]) -> int:
 def is_footnote(cells: Sequence[str], width: int) -> bool:
     """Whether a row credits a source or adds a note, and does not reach across the table."""
     first = next(filter(str.strip, cells), "")
-    return FOOTNOTE.match(first) is not None and (
-        extent(cells) < width or 2 * sum(map(bool, cells)) <= width
-    )
+    return FOOTNOTE.match(first) is not None and (extent(cells) < width or 2 * sum(map(bool, cells)) <= width)
 
 
 def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
