@@ -84,12 +84,14 @@ def _has_paths_in_columns(roles: Roles) -> bool:
     if roles.headings_name_paths or _probability_row(roles) is not None:
         return True
     if not roles.times:
+        if roles.staged and (roles.namer is not None or roles.heading_grain != Grain.YEAR):
+            return False
         stubs = list(map(str, roles.keys(roles.stubs)))
         found = [stage for stage in stages_in_headings(stubs) if stage] if len(stubs) > 1 else []
         if not roles.staged:
             return len(found) > 1 and not roles.repeats(roles.stubs)
         finer = [stage for stage in found if stage.grain and stage.grain > Grain.YEAR]
-        return roles.namer is None and roles.heading_grain == Grain.YEAR and len(finer) > 1
+        return len(finer) > 1
     if roles.namer is not None:
         return False
     if roles.heading_grain:
