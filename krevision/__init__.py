@@ -18,6 +18,7 @@ from krevision.model._comparisons import Measure
 from krevision.model._duals import Duals
 from krevision.policy import Policy
 from krevision.policy._reports import Report
+from krevision.process._fit import fit_process
 from krevision.process._process import Process
 from krevision.program import Program
 from krevision.revisability import Subtree, min_revisions, separate, separate_facet
@@ -63,6 +64,7 @@ __all__ = [
     "Variable",
     "compare_rule",
     "errors",
+    "fit_process",
     "fit_tree",
     "frontier",
     "io",

@@ -24,6 +24,14 @@ _MOST_AUTOCORRELATION = 0.6
 
 
 def trend_warning(histories: Histories, weights: Floats) -> str:
+    finding = trend_finding(histories, weights)
+    return finding and (
+        f"{finding}, and the tree takes it for uncertainty. If the paths are in order of time, remove the "
+        "trend first, as by rescaling each path to today's level."
+    )
+
+
+def trend_finding(histories: Histories, weights: Floats) -> str:
     """Empty unless a quantity rises or falls from one history to the next."""
     cube, time = _centred(histories, weights), _times(histories)
     if len(cube) < _FEWEST_HISTORIES or cube.shape[1] < 2:
@@ -42,8 +50,7 @@ def trend_warning(histories: Histories, weights: Floats) -> str:
             first, last = (histories.paths[i] for i in order[[0, -1]])
             return (
                 f"A trend from path {first} to path {last} explains {shares[j]:.0%} of the variance"
-                f"{_of(histories, j)}, and the tree takes it for uncertainty. If the paths are in order of "
-                "time, remove the trend first, as by rescaling each path to today's level."
+                f"{_of(histories, j)}"
             )
     return ""
 

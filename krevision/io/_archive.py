@@ -20,9 +20,13 @@ from krevision.errors import DataError
 from krevision.io._text import ARCHIVE_ERRORS, name_of
 
 VERSION = 2
-RESULTS, PLANNER = "krevision", "krevision planner"
-_VERSIONS = {RESULTS: VERSION, PLANNER: 1}
-_OPENED_BY = {RESULTS: "kr.io.load(path)", PLANNER: "kr.Planner.load(path, build)"}
+RESULTS, PLANNER, PROCESS = "krevision", "krevision planner", "krevision process"
+_VERSIONS = {RESULTS: VERSION, PLANNER: 1, PROCESS: 1}
+_OPENED_BY = {
+    RESULTS: "kr.io.load(path)",
+    PLANNER: "kr.Planner.load(path, build)",
+    PROCESS: "kr.Process.load(path)",
+}
 _MANIFEST = "krevision.json"
 _TYPES = {"float64": "<f8", "int64": "<i8", "bool": "u1"}
 

@@ -8,6 +8,7 @@ from krevision.plots._departures import departures
 from krevision.plots._fan import fan
 from krevision.plots._frontier import frontier
 from krevision.plots._plans import plans
+from krevision.plots._process import process
 from krevision.plots._trees import subtree, tree
 
-__all__ = ["commitment", "departures", "fan", "frontier", "plans", "subtree", "tree"]
+__all__ = ["commitment", "departures", "fan", "frontier", "plans", "process", "subtree", "tree"]

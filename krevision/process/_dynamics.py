@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints, frozen
+from krevision.errors import OptionError
 
 Seed: TypeAlias = int | Sequence[int]
 
@@ -45,6 +47,14 @@ class Dynamics(ABC):
     def advance(self, state: State, observation: Floats) -> State:
         """The state after one more real observation. A user's forecaster runs here, and not in `draw`."""
         return self._state(frozen(np.vstack([state.seen, observation])), state)
+
+    def replayed(self, seen: Floats) -> State:
+        """The state after these observations, from stage 0 on."""
+        return reduce(self.advance, seen[1:], self.begin(seen[0]))
+
+    def with_forecast(self, state: State, forecast: Any) -> State:
+        """The state, with the user's latest forecast of the next stages in place of the process's own."""
+        raise OptionError("this process takes no forecast. Only one that was fitted to a series does.")
 
     @abstractmethod
     def draw(self, state: State, steps: int, n: int, seed: Seed, pick: Ints | None = None) -> Floats:

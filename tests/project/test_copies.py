@@ -44,6 +44,7 @@ def examples():
         *(flights, holding, holding.departure_plans(holding.solve(1))[0]),
         *(kr.separate(TREE, [1, 0, 0, 0, 0, 0, 0], 0), cases[0], results, next(iter(results.runs))),
         kr.io.read_tree(io.StringIO("node,parent,load\na,,1\nb,a,2\n")),
+        kr.fit_process(walks(0, 40, 3)),
     ]
 
 
