@@ -14,6 +14,7 @@ import numpy as np
 
 from krevision._support.arguments import Flags, Floats
 from krevision._support.matrices import entry_rows, row_maxima, with_entries
+from krevision.program._implied_bounds import implied_bounds
 from krevision.program._milp import Milp, Rows
 from krevision.program._scaling import rescaled
 
@@ -68,22 +69,6 @@ def tightened(program: Milp) -> Milp:
         np.where(changes & (sign > 0), side, program.row_upper),
     )
     return rescaled(replace(program, rows=rows), np.ones(program.n_columns))
-
-
-def implied_bounds(rows: Rows, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """For each column, the tightest bounds that one row and the bounds of its other columns imply."""
-    matrix, row, count = rows.matrix, entry_rows(rows.matrix), len(rows.lower)
-    least, most = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
-    for weight, side in ((matrix.data, rows.upper), (-matrix.data, -rows.lower)):
-        terms = weight * np.select([weight > 0, weight < 0], [lower[matrix.indices], upper[matrix.indices]])
-        is_endless = np.isinf(terms)
-        terms[is_endless] = 0
-        room = side[row] - (np.bincount(row, terms, count)[row] - terms)
-        room += 1e-15 * np.bincount(row, abs(terms), count)[row]
-        room[np.bincount(row, is_endless, count)[row] > is_endless] = np.inf
-        np.minimum.at(most, matrix.indices[weight > 0], room[weight > 0] / weight[weight > 0])
-        np.maximum.at(least, matrix.indices[weight < 0], room[weight < 0] / weight[weight < 0])
-    return least, most
 
 
 def _propagated_bounds(program: Milp, rows: Rows) -> tuple[Floats, Floats]:

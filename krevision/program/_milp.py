@@ -15,7 +15,7 @@ from krevision._support.matrices import entry_rows, row_maxima, widened, with_en
 from krevision.errors import TooLargeError
 
 MAX_ENTRIES = 60_000_000
-_FAR_FROM_ZERO = 1024
+FAR_FROM_ZERO = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,15 +140,15 @@ class Milp:
         """
         nearest = np.clip(0, *self.stated_bounds())
         nearest = np.where(self.integer, np.round(nearest), nearest)
-        return np.where((abs(nearest) > _FAR_FROM_ZERO) & np.isfinite(nearest), nearest, 0.0)
+        return np.where((abs(nearest) > FAR_FROM_ZERO) & np.isfinite(nearest), nearest, 0.0)
 
     def size_of_costs(self, x: Floats) -> float:
         """What the noise in the value of `x` is in proportion to. An origin adds only rounding."""
         return float((abs(self.cost) * (abs(x - self.origin) + 1e-6 * abs(self.origin))).sum())
 
-    def translated(self) -> Milp:
+    def translated(self, origin: Floats) -> Milp:
         """The program over `x - origin`."""
-        if not (origin := self.origin).any():
+        if not origin.any():
             return self
         shift, rounding = self.matrix @ origin, 1e-15 * (self.rows.magnitudes @ abs(origin))
         lower, upper = (

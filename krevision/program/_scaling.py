@@ -11,8 +11,9 @@ import numpy as np
 
 from krevision._support.arguments import Floats, Ints
 from krevision._support.matrices import row_maxima, with_entries
+from krevision.program._implied_bounds import implied_bounds
 from krevision.program._magnitudes import magnitudes
-from krevision.program._milp import Milp, Rows
+from krevision.program._milp import FAR_FROM_ZERO, Milp, Rows
 
 # As powers of two: the sizes that are left alone, and the size that any other is given.
 _USUAL_VALUES, _NEW_VALUES = (-1, 10), 5
@@ -26,8 +27,9 @@ def column_units(program: Milp, family: Ints) -> Floats:
     """The unit of each column: one for a whole family, and 1 for integers."""
     if program.integer.all() or _is_plain(program):
         return np.ones(program.n_columns)
-    size, most = magnitudes(program.translated(), family)
-    np.maximum.at(most, family, np.log2(np.maximum(abs(program.origin), 1e-300)))
+    origin = _likely_origins(program, family)
+    size, most = magnitudes(program.translated(origin), family)
+    np.maximum.at(most, family, np.log2(np.maximum(abs(origin), 1e-300)))
     unusual = (size < _USUAL_VALUES[0]) | (size > _USUAL_VALUES[1])
     unit = np.maximum(size - _NEW_VALUES, np.minimum(most - _WIDEST_VALUES[1], size - _WIDEST_VALUES[0]))
     return np.asarray(2.0 ** np.where(unusual, np.round(unit), 0))[family]
@@ -44,6 +46,20 @@ def rescaled(program: Milp, units: Floats) -> Milp:
         )
     factors = _row_factors(program, rows)
     return replace(program, rows=rows.scaled(factors) if (factors != 1).any() else rows)
+
+
+def _likely_origins(program: Milp, family: Ints) -> Floats:
+    """A row can pin one column far from 0, as an opening stock does. Its whole family then lies near there."""
+    least, most = implied_bounds(program.rows, program.lower, program.upper)
+    with np.errstate(invalid="ignore"):
+        is_pinned = (abs(least) > FAR_FROM_ZERO) & (FAR_FROM_ZERO * abs(most - least) < abs(least))
+    by_family = np.zeros(family.max() + 1)
+    by_family[family[is_pinned]] = least[is_pinned]
+    return np.where(
+        program.origin != 0,
+        program.origin,
+        np.clip(by_family[family], program.lower, program.upper) * (by_family[family] != 0),
+    )
 
 
 def _is_plain(program: Milp) -> bool:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from krevision._support.arguments import Floats
 from krevision._support.matrices import row_maxima
-from krevision.program._milp import Milp
+from krevision.program._milp import FAR_FROM_ZERO, Milp
 from krevision.solvers._clock import work_of_a_call, work_of_an_iteration
 from krevision.solvers._job import Job, Outcome, Solver
 from krevision.solvers._lazy_rows import solve_in_rounds
@@ -23,6 +23,7 @@ _SMALL_SCALED_COST, _LARGEST_SCALED_COST = 1e-2, 1e7
 _WIDEST_COST_RATIO = 1e7
 # GLPK takes a branch for infeasible if its column moves by under 1e-9 for a unit of any other.
 _LARGEST_BIG_M = 1e7
+_HUGE = 1e5
 SMALLEST_COEFFICIENT, MOST_LIFT = 1e-8, 1e5
 # Conditioning, a new solver and its presolve take about as long as this many calls of a warm LP.
 _CALLS_PER_JOB = 8
@@ -76,7 +77,7 @@ def _run_with_penalties_capped(solver: Solver, job: Job, cap: float) -> Outcome 
 def _run_reduced(solver: Solver, job: Job) -> Outcome:
     if job.clock.expired:
         return Outcome("unfinished")
-    reduction = Reduction(job.program, _column_units(job.program))
+    reduction = Reduction(job.program, _column_units(job.program), _origin_from_the_lp(solver, job))
     if reduction.is_infeasible:
         return Outcome("infeasible", bound=math.inf)
     if not reduction.program.n_columns:
@@ -106,6 +107,18 @@ def _run_reduced(solver: Solver, job: Job) -> Outcome:
         return Outcome("infeasible", None, job.cutoff, outcome.nodes)
     point = None if outcome.x is None else reduction.expand(outcome.x)
     return Outcome(outcome.status, point, min(outcome.bound / scale, job.cutoff), outcome.nodes)
+
+
+def _origin_from_the_lp(solver: Solver, job: Job) -> Floats | None:
+    """Where huge costs cancel against the offset, branch and bound would prune by their size."""
+    program, offset = job.program, abs(job.program.offset)
+    sides = np.nan_to_num(abs(np.r_[program.row_lower, program.row_upper]), posinf=0)
+    if not program.integer.any() or min(offset * cost_scale(program.cost), sides.max(initial=0)) < _HUGE:
+        return None
+    x = _run_reduced(solver, Job(replace(program.relaxed(), lazy=None), job.clock)).x
+    if x is None or 1e3 * abs(program.value(x)) > offset:
+        return None
+    return np.where(abs(x) > FAR_FROM_ZERO, np.round(x), 0.0)
 
 
 def _column_units(program: Milp) -> Floats | None:

@@ -15,11 +15,11 @@ from krevision.program._milp import Milp, Rows
 class Reduction:
     """`units` measures continuous columns in larger units, and the rows that hold them likewise."""
 
-    def __init__(self, original: Milp, units: Floats | None) -> None:
+    def __init__(self, original: Milp, units: Floats | None, origin: Floats | None = None) -> None:
         lower, upper = original.lower, original.upper
         self._original = original
         self._kept = lower < upper
-        self._constant = np.where(self._kept, original.origin, lower)
+        self._constant = np.where(self._kept, original.origin if origin is None else origin, lower)
         target = np.where(self._kept, np.cumsum(self._kept) - 1, -1)
         self._map = selection(target, int(self._kept.sum()))
         self._units = 1.0 if units is None else units[self._kept]

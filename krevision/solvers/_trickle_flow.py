@@ -31,8 +31,13 @@ _TIGHTEST_TOLERANCE = {"highs": 1e-7}
 
 def allowance(program: Milp, x: Floats, gap: float) -> float:
     """How far a bound may lie below the value of `x` and still prove it: the gap, plus LP noise."""
-    noise = 1e-8 * program.size_of_costs(x) + 1e-7 / cost_scale(program.cost)
-    return gap * abs(program.value(x)) + noise
+    return gap * abs(program.value(x)) + 1e-8 * size_of_noise(program, x) + 1e-7 / cost_scale(program.cost)
+
+
+def size_of_noise(program: Milp, x: Floats) -> float:
+    """That of the costs, unless they are huge and cancel: then it would let any policy pass for optimal."""
+    costs = program.size_of_costs(x)
+    return min(costs, max(100 * abs(program.value(x)), 1e-6 * costs, 1e3 / cost_scale(program.cost)))
 
 
 def solve_checked(solver: Solver, job: Job) -> Outcome:

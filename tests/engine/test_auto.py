@@ -5,7 +5,7 @@ import pytest
 from campaigns import first_in_ci
 from enumeration import partitions, revision_sets
 from plants import HABITS, least, plant
-from random_models import RandomModel
+from random_models import BigNumberModel, RandomModel
 
 import krevision as kr
 from krevision.engine import _parameters as tuned
@@ -99,3 +99,11 @@ def test_all_phases_find_the_enumerated_optimum(seed, nothing_is_small):
 def test_one_thread_repeats_a_whole_solve(nothing_is_small):
     first, second = (plant(4, "whole", 24).solve(1, threads=1, seed=3) for _ in range(2))
     assert np.array_equal(first["order"], second["order"])
+
+
+@pytest.mark.parametrize("seed", first_in_ci(6, range(60)))
+@pytest.mark.parametrize(("big_m", "origin"), [(1e9, 0), (1e5, 1e7)])
+def test_all_phases_bear_big_m_rows_and_distant_origins(seed, big_m, origin, nothing_is_small):
+    case = BigNumberModel(seed, big_m, origin)
+    expected = case.optimum(dict.fromkeys(case.groups, partitions(case.tree, revision_sets(case.tree, 1))))
+    assert least(case.model.solve(1, threads=1 + seed % 2)) == pytest.approx(expected, rel=2e-6, abs=2e-5)

@@ -293,3 +293,26 @@ def test_residues_of_presolve_do_not_cut_off_the_optimum(solver):
     rest = np.linalg.solve(matrix[:, :9], (sides - whole @ matrix[:, 9:].T).T).T
     points = np.hstack([rest, whole])[(rest >= lower - 1e-9).all(axis=1)]
     agrees(model.solve(solver=solver), (points @ cost).min())
+
+
+@every_solver
+@seeded
+@pytest.mark.parametrize("opening", [1e6, 1e8])
+def test_a_large_opening_stock_that_the_objective_takes_off_again_changes_nothing(solver, seed, opening):
+    """No bound shows how large the stock is, and the costs that cancel dwarf the optimum."""
+
+    def built(opening):
+        random = np.random.default_rng(seed)
+        model = kr.Model(lopsided_tree(random, 14))
+        order = model.add_variables("order", kind="integer", upper=6, strategic=True)
+        stock, short = model.add_variables("stock"), model.add_variables("short")
+        model.add_constraints(stock == stock.parent(fill=opening) + order - random.integers(0, 60, 14) / 10)
+        model.add_constraints(stock + short >= opening)
+        model.minimize(3 * (stock - opening) + 8 * short + random.integers(1, 4, 14) * order + 1)
+        return model
+
+    expected = built(100).solve(1, method="counted", gap=0).objective
+    for method in ["auto", "counted", "cp+"]:
+        assert built(opening).solve(1, method=method, solver=solver).objective == pytest.approx(
+            expected, rel=1e-5
+        )

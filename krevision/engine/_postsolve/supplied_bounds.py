@@ -8,7 +8,7 @@ from krevision._support.arguments import Flags, Floats
 from krevision._support.cards import listed
 from krevision._support.text_tables import number
 from krevision._support.warning import warn
-from krevision.program._big_m import implied_bounds
+from krevision.program._implied_bounds import implied_bounds
 from krevision.program._problem import Problem
 
 

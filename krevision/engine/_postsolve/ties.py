@@ -29,6 +29,7 @@ from krevision.program._groups import Group, Limit
 from krevision.program._milp import Milp
 from krevision.solvers._conditioned import cost_scale
 from krevision.solvers._lps import thread_lp
+from krevision.solvers._trickle_flow import size_of_noise
 
 _ROUNDING = 1e-9
 
@@ -91,7 +92,7 @@ class _Trials:
         assert search.best
         self._request, self._search, self._plans = request, search, plans
         self._best, self._value = search.best, search.best.value
-        self._terms = search.problem.base.size_of_costs(search.best.x)
+        self._terms = size_of_noise(search.problem.base, search.best.x)
         self._lps_left = tuned.TIES_MOST_LPS if patience < math.inf else math.inf
         self._renewal = self._patience = patience
         self._program, self._indicators = self._formulated()
