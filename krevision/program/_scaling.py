@@ -49,7 +49,7 @@ def rescaled(program: Milp, units: Floats) -> Milp:
 
 
 def _likely_origins(program: Milp, family: Ints) -> Floats:
-    """A row can pin one column far from 0, as an opening stock does. Its whole family then lies near there."""
+    """A row can pin one column far from 0, as an opening stock does. Its family then lies near there."""
     least, most = implied_bounds(program.rows, program.lower, program.upper)
     with np.errstate(invalid="ignore"):
         is_pinned = (abs(least) > FAR_FROM_ZERO) & (FAR_FROM_ZERO * abs(most - least) < abs(least))

@@ -101,6 +101,7 @@ def test_one_thread_repeats_a_whole_solve(nothing_is_small):
     assert np.array_equal(first["order"], second["order"])
 
 
+@pytest.mark.filterwarnings("ignore:.*Use a smaller big-M")
 @pytest.mark.parametrize("seed", first_in_ci(6, range(60)))
 @pytest.mark.parametrize(("big_m", "origin"), [(1e9, 0), (1e5, 1e7)])
 def test_all_phases_bear_big_m_rows_and_distant_origins(seed, big_m, origin, nothing_is_small):

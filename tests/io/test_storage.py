@@ -245,3 +245,9 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         save(ScenarioTree.binary(3), path)
     assert load(path) == TREE
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_what_earlier_releases_stored_has_an_empty_trace_and_no_failure():
+    files = [load(FIXTURES / f"solution-v{version}.krev") for version in (1, 2)]
+    for solution in [*files, unpickled(FIXTURES / "frontier-v1.pickle").unlimited]:
+        assert len(solution.trace) == 0 and solution.trace.to_dataframe().empty and solution.failure is None
