@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from krevision.io.series._cells import SAMPLE, Column
-from krevision.io.series._stamps import Fields, fields_of, has, has_year, taken
 from krevision.io.series._time_columns import SLOTS, WHOLE_CYCLE
 from krevision.io.tables._stages import stages_in_headings
 from krevision.io.tables._words import unit_of, without_decoration
+from krevision.io.times._stamps import Fields, fields_of, has, has_year, taken
 
 # What so many numbered columns are, beside rows that are years, months or days.
 _COUNTED = {

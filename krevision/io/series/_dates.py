@@ -13,9 +13,9 @@ import pandas as pd
 from krevision._support.arguments import Flags, Ints
 from krevision.errors import DataError
 from krevision.io.series._options import Options
-from krevision.io.series._stamps import Fields, has, has_year
-from krevision.io.series._zones import DAY, in_order, spelt
 from krevision.io.tables._words import is_fiscal
+from krevision.io.times._stamps import Fields, has, has_year
+from krevision.io.times._zones import DAY, in_order, spelt
 
 _YEARS_AHEAD = 10  # that a series with years of two digits may reach
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "day first", "month first", "year first"

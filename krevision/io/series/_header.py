@@ -13,9 +13,9 @@ from krevision.errors import OptionError
 from krevision.io._text import shown
 from krevision.io.series._cells import flagged_readings
 from krevision.io.series._options import Options
-from krevision.io.series._stamps import fields_in_format, fields_of, has_year
 from krevision.io.tables._table import extent, key, tidy
 from krevision.io.tables._words import is_time_word, without_decoration
+from krevision.io.times._stamps import fields_in_format, fields_of, has_year
 
 _FURTHEST = 40  # rows between a header and its data
 _JUDGED = 20  # rows of data

@@ -14,10 +14,10 @@ from krevision.io.series._across import Across, counted_across, unheaded_months,
 from krevision.io.series._cells import Column, Grid, headings_of
 from krevision.io.series._dates import Dates, Doubt, dates_of
 from krevision.io.series._options import Options
-from krevision.io.series._stamps import Fields, has, taken
 from krevision.io.series._time_columns import dated_columns, minutes_in, offsets_in, part_in
-from krevision.io.series._zones import DAY, HOUR
 from krevision.io.tables._words import is_time_word, is_zone, names_end, unit_of
+from krevision.io.times._stamps import Fields, has, taken
+from krevision.io.times._zones import DAY, HOUR
 
 # What can narrow a time down, in the order of preference. A slot is a numbered part of a day.
 _FINER = {

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from krevision._support.arguments import Flags, Ints
-from krevision.io.series import _zones
 from krevision.io.series._layout import Layout
-from krevision.io.series._stamps import Fields, has
 from krevision.io.series._time_columns import SLOTS
-from krevision.io.series._zones import DAY, HOUR, MINUTE, NO_OFFSET, NOT_A_TIME, Times
+from krevision.io.times import _zones
+from krevision.io.times._stamps import Fields, has
+from krevision.io.times._zones import DAY, HOUR, MINUTE, NO_OFFSET, NOT_A_TIME, Times
 
 
 def local_times(

@@ -20,8 +20,8 @@ from krevision.io.series._local_times import local_times
 from krevision.io.series._options import Options
 from krevision.io.series._roles import find_roles, quantities_among
 from krevision.io.series._rows import bad_stamp, data_rows
-from krevision.io.series._stamps import Fields, has, taken
-from krevision.io.series._zones import NOT_A_TIME, Times, spelt
+from krevision.io.times._stamps import Fields, has, taken
+from krevision.io.times._zones import NOT_A_TIME, Times, spelt
 
 _SPAN_OF = {"Y": Span.YEAR, "Q": Span.QUARTER, "M": Span.MONTH, "W": Span.WEEK}  # by a frequency's letter
 

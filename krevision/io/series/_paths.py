@@ -18,12 +18,12 @@ from krevision.io.series._options import Options
 from krevision.io.series._periods import Cut, cut, months_in
 from krevision.io.series._read import tell
 from krevision.io.series._regular import Irregular, Regular, check_size, gaps, pivoted, regular
-from krevision.io.series._zones import DAY, as_index, in_order
 from krevision.io.tables._headings import PATH_WORD, QUANTITY, SHORT_PATH_WORD
 from krevision.io.tables._histories import Gap, PathTable
 from krevision.io.tables._stages import stages_in_headings
 from krevision.io.tables._table import key
 from krevision.io.tables._words import is_key, is_time_word
+from krevision.io.times._zones import DAY, as_index, in_order
 
 _COUNTERS = ("t", "stage", "step", "time", "period", "index", "")
 _CUTTING = "If it is a series, cut it with period='day', 'week', 'year' or a number of stages."

@@ -13,8 +13,8 @@ from krevision._support.text_tables import counted
 from krevision._support.warning import warn
 from krevision.errors import DataError
 from krevision.io._text import listed
-from krevision.io.series._zones import DAY, HOUR, as_index, spelt, start_of
 from krevision.io.tables._paths import refuse_if_nearly_empty
+from krevision.io.times._zones import DAY, HOUR, as_index, spelt, start_of
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _LEAP_DAY = 59  # days after New Year

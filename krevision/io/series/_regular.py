@@ -11,13 +11,13 @@ from krevision._support.arguments import Flags, Floats, Ints
 from krevision._support.text_tables import counted
 from krevision.errors import DataError
 from krevision.io._text import listed, shown
-from krevision.io.series import _zones
 from krevision.io.series._cells import combined, headings_of
 from krevision.io.series._dates import Span
 from krevision.io.series._observations import Observations
 from krevision.io.series._options import Options
-from krevision.io.series._zones import DAY, HOUR, MINUTE, as_index, in_order, spelt
 from krevision.io.tables._paths import refuse_if_nearly_empty
+from krevision.io.times import _zones
+from krevision.io.times._zones import DAY, HOUR, MINUTE, as_index, in_order, spelt
 
 _offsets = pd.offsets
 

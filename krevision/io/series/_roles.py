@@ -14,10 +14,10 @@ from krevision.io._text import listed, shown
 from krevision.io.series._cells import Column, Grid, combined, flagged_readings, headings_of
 from krevision.io.series._layout import Layout
 from krevision.io.series._options import Options
-from krevision.io.series._zones import DAY, as_index
 from krevision.io.tables._numbers import Number
 from krevision.io.tables._table import Uncalculated, key
 from krevision.io.tables._words import is_flag, is_identifier, is_key, is_place, unit_of
+from krevision.io.times._zones import DAY, as_index
 
 _FEW = 16  # distinct numbers, as a column of flags has
 _COMPARED = 10_000  # rows, to see whether a column repeats the date

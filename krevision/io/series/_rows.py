@@ -13,9 +13,9 @@ from krevision.io.series._cells import Column, Grid, flagged_readings, headings_
 from krevision.io.series._layout import Layout
 from krevision.io.series._options import Options
 from krevision.io.series._roles import holds_numbers
-from krevision.io.series._stamps import has_year
 from krevision.io.tables._headings import is_summary
 from krevision.io.tables._table import key, refuse_uncalculated
+from krevision.io.times._stamps import has_year
 
 _FIELD_WIDTH = re.compile(r"\d+[sdn]")  # in the row below the header of an .rdb file
 

@@ -14,12 +14,12 @@ from krevision.io._text import Workbook, name_of, open_file
 from krevision.io.series._cells import SAMPLE, Column, Grid
 from krevision.io.series._header import find_header
 from krevision.io.series._options import Options
-from krevision.io.series._stamps import fields_of
 from krevision.io.series._text_files import from_text
 from krevision.io.tables._sources import frame_heading, refuse_sheet
 from krevision.io.tables._table import as_cell, extent, refuse_uncalculated, tidy
 from krevision.io.tables._words import is_time_word
 from krevision.io.tables._workbook import fill_merged, open_page
+from krevision.io.times._stamps import fields_of
 
 _EXACT_IN_FLOATS = 2**53
 _START = 2**18  # characters

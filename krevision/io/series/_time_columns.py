@@ -10,7 +10,8 @@ import numpy as np
 from krevision._support.arguments import Flags, Floats
 from krevision.io.series._cells import Column, Grid, plain_numbers
 from krevision.io.series._options import Options
-from krevision.io.series._stamps import (
+from krevision.io.tables._words import is_identifier, is_key, is_time_word, names_weeks, unit_of
+from krevision.io.times._stamps import (
     Fields,
     fields_in_format,
     fields_of,
@@ -20,8 +21,7 @@ from krevision.io.series._stamps import (
     has_year,
     taken,
 )
-from krevision.io.series._zones import ABBREVIATIONS, HOUR, MINUTE, NO_OFFSET
-from krevision.io.tables._words import is_identifier, is_key, is_time_word, names_weeks, unit_of
+from krevision.io.times._zones import ABBREVIATIONS, HOUR, MINUTE, NO_OFFSET
 
 SLOTS = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 288: 5}
 """Into how many numbered parts markets divide a day or a day of 25 hours, and the minutes of each."""

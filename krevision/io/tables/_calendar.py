@@ -2,40 +2,19 @@
 
 from __future__ import annotations
 
+import datetime
 import re
-import unicodedata
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from krevision.io.tables._dates import DAY_FIRST, MONTH_FIRST, clock_minutes, date_readings
+from krevision.io.tables._dates import DAY_FIRST, MONTH_FIRST, date_readings, stamps_of
+from krevision.io.times._months import ENGLISH, MONTH_OF, folded
 
 CYCLES = {"month": 12, "day of the year": 372, "day and month": 372, "weekday": 7, "time of day": 1440}
 """The readings that start again, and after how much."""
 
-# English first; then German, French, Spanish, Portuguese, Italian and Dutch, where they begin otherwise.
-_MONTHS = (
-    "january januar janvier enero janeiro gennaio januari",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
-)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-MONTH_OF = {
-    name[:length]: number
-    for number, names in enumerate(_MONTHS, 1)
-    for name in names.split()
-    for length in (3, 4, 5, len(name))
-}
-_ENGLISH = {names.split()[0][:length] for names in _MONTHS for length in (3, 4, 9)}
 _WEEKDAY_OF = {name[:length]: at for at, name in enumerate(_WEEKDAYS) for length in (3, 4, 5, 9)}
 
 _MONTH = rf"(?<![a-z])(?P<month>{'|'.join(sorted(MONTH_OF, key=len, reverse=True))})(?![a-z])\.?"
@@ -82,7 +61,7 @@ _FORMS = [
     )
 ]
 _NAME = (
-    rf"(?<![a-z])(?:{'|'.join(sorted({*_ENGLISH, *_WEEKDAY_OF}, key=len, reverse=True))}|"
+    rf"(?<![a-z])(?:{'|'.join(sorted({*ENGLISH, *_WEEKDAY_OF}, key=len, reverse=True))}|"
     r"winter|spring|summer|autumn|fall|first|second|third|fourth|fifth)(?![a-z])"
 )
 _FIGURES = r"(?:(?<![a-z])w)?\d+(?:(?:[-/.:]|[年月])\d+)*(?:st|nd|rd|th|[.年月日])?"
@@ -109,9 +88,11 @@ def calendar_in(labels: Sequence[str]) -> list[Moment | None]:
     fields = [match.groupdict() if match else {} for match in matches]
     months = {part["month"] for part in fields if "month" in part}
     n_months = len({MONTH_OF[month] for month in months})
-    enough_months = n_months > 2 or len({MONTH_OF[month] for month in months & _ENGLISH}) > 1
+    enough_months = n_months > 2 or len({MONTH_OF[month] for month in months & ENGLISH}) > 1
     enough_weekdays = len({part["weekday"] for part in fields if "weekday" in part}) > 1
     one_year = len({part["year"] for part in fields if "year" in part}) == 1
+    dates = date_readings(part["date"] for part in fields if "date" in part)
+    clocks = stamps_of(filter(None, map(_clock, fields)))
     moments: list[Moment | None] = []
     for match, part in zip(matches, fields, strict=True):
         doubtful = (
@@ -120,7 +101,7 @@ def calendar_in(labels: Sequence[str]) -> list[Moment | None]:
             # In demand_2027_1, demand_2027_2 the year is a part of the name.
             or (match and part.get("mark") == "_" and one_year and match.start() > 0)
         )
-        found = None if match is None or doubtful else _readings(part)
+        found = None if match is None or doubtful else _readings(part, dates, clocks)
         moments.append(Moment(_span(match), *found) if match and found and found[0] else None)
     return moments
 
@@ -139,13 +120,6 @@ def phrase_in(label: str) -> tuple[int, int] | None:
     )
 
 
-def folded(label: str) -> str:
-    """In lower case and without accents, letter for letter."""
-    if label.isascii():
-        return label.lower()
-    return "".join(unicodedata.normalize("NFKD", letter).lower()[0] for letter in label)
-
-
 def _full_year(text: str) -> int:
     return int(text) + (0 if len(text) == 4 else 1900 if int(text) > 68 else 2000)
 
@@ -158,22 +132,20 @@ def _either_way(position: float) -> dict[str, float]:
     return dict.fromkeys((MONTH_FIRST, DAY_FIRST), position)
 
 
-def _minutes(clock: str) -> int | None:
-    if clock.startswith("24:00"):
-        return 1440
-    return clock_minutes(re.sub(r"(:\d\d):\d\d", r"\1", re.sub(r"^(\d+) ?(?=[ap])", r"\1:00", clock)))
+def _clock(part: dict[str, str]) -> str:
+    return (part.get("clock") or "") + (part.get("zone") or "")
 
 
-def _readings(part: dict[str, str]) -> tuple[dict[str, float], Grain] | None:
-    minutes = _minutes(part["clock"]) if part.get("clock") else 0
-    if minutes is None:
+def _readings(
+    part: dict[str, str], dates: dict[str, dict[str, datetime.date]], clocks: dict[str, dict[str, int]]
+) -> tuple[dict[str, float], Grain] | None:
+    clock = clocks[_clock(part)] if part.get("clock") else {"clock": 0}
+    if not clock:
         return None
-    if (zone := part.get("zone")) and zone != "z":  # the hour that is repeated when clocks go back
-        minutes -= int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[-2:]))
+    minutes = (clock["clock"] - clock.get("offset", 0)) // 60  # the offset orders an hour that is repeated
     grain = Grain.HOUR if part.get("clock") else Grain.DAY
     if "date" in part:
-        dates = date_readings(part["date"].replace("_", "-"))
-        return {way: _dated(d.year, d.month, d.day, minutes) for way, d in dates.items()}, grain
+        return {way: _dated(d.year, d.month, d.day, minutes) for way, d in dates[part["date"]].items()}, grain
     if "weekday" in part:
         return {"weekday": _WEEKDAY_OF[part["weekday"]]}, grain
     if "one" in part:

@@ -1,70 +1,78 @@
-"""Dates and clock times as BTS and spreadsheets write them."""
+"""Single dates and clock times, such as those of flights and stages, from the reader of stamps."""
 
 from __future__ import annotations
 
 import datetime
 import re
 import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
 
 from krevision.io.tables._numbers import whole_number
 
 MONTH_FIRST, DAY_FIRST = "month first", "day first"
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME_OF_DAY = re.compile(r"[ t]\d\d?:\d\d.*")
-_CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::00)? ?([ap]m)?")
+_FIRST_YEAR = 1987  # of BTS's table, and so of years that have two digits
 SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
-def date_readings(cell: str, epoch: datetime.date = SPREADSHEET_EPOCH) -> dict[str, datetime.date]:
-    """The date in `cell` under each order of day and month that makes it one.
+def stamps_of(texts: Iterable[str]) -> dict[str, dict[str, int]]:
+    """The fields that each text has, with `clock` and `offset` in seconds. Empty if it is no stamp."""
+    stamps: dict[str, dict[str, int]] = {text: {} for text in texts}
+    if distinct := list(stamps):
+        from krevision.io.times._stamps import fields_of, has  # pandas is slow to import
+        from krevision.io.times._zones import SECOND
+
+        fields = fields_of(distinct)
+        for name in fields.keys() - {"known"}:
+            values = (fields[name] // (SECOND if name in ("clock", "offset") else 1)).tolist()
+            for at in has(fields, name).nonzero()[0].tolist():
+                stamps[distinct[at]][name] = values[at]
+    return stamps
+
+
+def date_readings(
+    cells: Iterable[str], epoch: datetime.date = SPREADSHEET_EPOCH
+) -> dict[str, dict[str, datetime.date]]:
+    """The date in each cell, under each order of day and month that makes it one.
 
     A serial number counts days from `epoch`.
     """
-    full = unicodedata.normalize("NFKC", cell).lower()
-    text = _TIME_OF_DAY.sub("", full)
-    both = (MONTH_FIRST, DAY_FIRST)
-    if re.fullmatch(r"\d{5}", text):
-        return dict.fromkeys(both, epoch + datetime.timedelta(int(text)))
-    if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
-        options = dict.fromkeys(both, match.groups())
-    elif match := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3})[a-z]*[-., ]+(\d\d|\d{4})", text):
-        options = dict.fromkeys(both, (match[3], match[2], match[1]))
-    elif match := re.fullmatch(r"([a-z]{3})[a-z]*[. ]+(\d\d?)[, ]+(\d{4})", text):
-        options = dict.fromkeys(both, (match[3], match[1], match[2]))
-    elif match := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})", text):
-        first, mark, second, year = match.groups()
-        options = {MONTH_FIRST: (year, first, second), DAY_FIRST: (year, second, first)}
-        if mark == ".":
-            del options[MONTH_FIRST]
-        elif full.endswith(" 12:00:00 am"):  # BTS's own form
-            del options[DAY_FIRST]
+    plain = {cell: unicodedata.normalize("NFKC", cell).lower() for cell in cells}
+    days = {cell: _TIME_OF_DAY.sub("", text) for cell, text in plain.items()}
+    stamps, readings = stamps_of(days.values()), {}
+    for cell, day in days.items():
+        if re.fullmatch(r"\d{5}", day):
+            readings[cell] = dict.fromkeys((MONTH_FIRST, DAY_FIRST), epoch + datetime.timedelta(int(day)))
+        else:
+            readings[cell] = _dates(stamps[day], is_of_bts=plain[cell].endswith(" 12:00:00 am"))
+    return readings
+
+
+def _dates(stamp: dict[str, int], *, is_of_bts: bool) -> dict[str, datetime.date]:
+    if "one" in stamp:
+        orders = {MONTH_FIRST: (stamp["one"], stamp["two"]), DAY_FIRST: (stamp["two"], stamp["one"])}
+        if "dotted" in stamp or is_of_bts:
+            del orders[MONTH_FIRST if "dotted" in stamp else DAY_FIRST]
+    elif "day" in stamp:
+        orders = dict.fromkeys((MONTH_FIRST, DAY_FIRST), (stamp["month"], stamp["day"]))
     else:
         return {}
-    return {order: date for order, parts in options.items() if (date := _date(*parts))}
+    year, dates = stamp.get("year") or _FIRST_YEAR + (stamp["short"] - _FIRST_YEAR) % 100, {}
+    for order, (month, day) in orders.items():
+        with suppress(ValueError):
+            dates[order] = datetime.date(year, month, day)
+    return dates
 
 
-def _date(year: str, month: str, day: str) -> datetime.date | None:
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 87 else 2000  # BTS's table starts in 1987
-    try:
-        number = _MONTHS.index(month) + 1 if month.isalpha() else int(month)
-        return datetime.date(century + int(year), number, int(day))
-    except ValueError:
-        return None
-
-
-def clock_minutes(cell: str) -> int | None:
-    """Minutes after midnight for 815, 0815, 8:15 or 8:15 AM. 2400 is 0."""
-    if match := _CLOCK.fullmatch(cell.lower()):
-        hour, minute = int(match[1]), int(match[2])
-        if match[3]:
-            if not 1 <= hour <= 12:
-                return None
-            hour = hour % 12 + 12 * (match[3] == "pm")
-    elif (hhmm := whole_number(cell, 2400)) is not None:
-        hour, minute = divmod(hhmm, 100)
-    else:
-        return None
-    return (60 * hour + minute) % 1440 if minute < 60 and (hour, minute) <= (24, 0) else None
+def clock_minutes(cells: Iterable[str]) -> dict[str, int | None]:
+    """Minutes after midnight for each cell such as 815, 0815, 8:15 or 8:15 AM. 2400 is 0."""
+    numbers = {cell: whole_number(cell, 2400) for cell in set(cells)}
+    texts = {cell: cell if n is None else f"{n // 100}:{n % 100:02}" for cell, n in numbers.items()}
+    minutes = {
+        text: stamp["clock"] // 60 % 1440
+        for text, stamp in stamps_of(texts.values()).items()
+        if stamp.keys() == {"clock"} and not stamp["clock"] % 60
+    }
+    return {cell: minutes.get(text) for cell, text in texts.items()}

@@ -197,6 +197,9 @@ def _with_days(table: Table, columns: dict[str, int], rows: list[_Row]) -> list[
     order = stated and (MONTH_FIRST if stated[1] else DAY_FIRST)
     days: dict[tuple[str, ...], str] = {}
     told = False
+    dates = date_readings(
+        map(table.clean, dict.fromkeys(row.cells.get("date", "") for row in rows)), table.epoch
+    )
     for row in rows:
         raw = tuple(row.cells[field] for field in fields)
         if raw in days:
@@ -206,7 +209,7 @@ def _with_days(table: Table, columns: dict[str, int], rows: list[_Row]) -> list[
             days[raw] = "-".join(str(whole_number(cell, 9999) or cell) for cell in cells.values())
             continue
         day = days[raw] = cells.pop("date")
-        readings = date_readings(day, table.epoch)
+        readings = dates[day]
         parts = {field: number for field, cell in cells.items() if (number := whole_number(cell, 9999))}
         fits = {date for date in readings.values() if all(getattr(date, f) == n for f, n in parts.items())}
         if len(fits) == 1 and parts.keys() - {"year"}:
@@ -274,13 +277,12 @@ def _on_one_day(
 def _calendars(table: Table, days: dict[str, int]) -> list[dict[str, datetime.date]]:
     """The file's dates under each order of day and month that fits them all, BTS's order first."""
     calendars: dict[str, dict[str, datetime.date]] = {MONTH_FIRST: {}, DAY_FIRST: {}}
-    for day, line in days.items():
-        readings = date_readings(day, table.epoch)
+    for day, readings in date_readings(days, table.epoch).items():
         calendars = {order: calendar for order, calendar in calendars.items() if order in readings}
         if not calendars:
             problem = "has day and month in another order than those above" if readings else "cannot be read"
             raise DataError(
-                f"{table.place(line)}: the date {shown(day)} {problem}. Write it as year-month-day."
+                f"{table.place(days[day])}: the date {shown(day)} {problem}. Write it as year-month-day."
             )
         for order, calendar in calendars.items():
             calendar[day] = readings[order]
@@ -291,9 +293,10 @@ def _flights(
     table: Table, columns: dict[str, int], rows: list[_Row], airport: str | None, date: datetime.date | None
 ) -> Flights:
     arrivals, durations, names, origins = [], [], [], []
+    minutes = clock_minutes(table.clean(row.cells["arrival"]) for row in rows)
     for line, raw, _ in rows:
         cells = {field: table.clean(cell) for field, cell in raw.items()}
-        arrival, elapsed = clock_minutes(cells["arrival"]), whole_number(cells["elapsed"], 1440)
+        arrival, elapsed = minutes[cells["arrival"]], whole_number(cells["elapsed"], 1440)
         if arrival is None:
             remedy = "Give the clock time of arrival, such as 0815 or 8:15, or delete the row."
             raise table.bad_cell(line, columns["arrival"], cells["arrival"], remedy)
@@ -327,7 +330,7 @@ def _check_midnights(table: Table, columns: dict[str, int], rows: list[_Row], fl
                 "So is the departure, which means that both are unknown. Give the time, or delete such rows."
             )
             raise table.bad_cell(row.line, columns["arrival"], arrival, remedy)
-        start = clock_minutes(departure)
+        start = clock_minutes([departure])[departure]
         if start is None or (start + elapsed) % 60:  # time zones are whole hours apart
             doubtful.append(str(row.line))
     if doubtful:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from krevision.io.tables._calendar import folded
+from krevision.io.times._months import folded
 
 _UNITS = {
     "year": "year|years|yr|yy|yyyy|jahr|annee|an|ano|anno|jaar|ar|rok|wateryear|wy|fiscalyear|fy|isoyear",

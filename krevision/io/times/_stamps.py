@@ -18,8 +18,8 @@ import pandas as pd
 
 from krevision._support.arguments import Flags, Floats, Ints
 from krevision.errors import OptionError
-from krevision.io.series._zones import ABBREVIATIONS, HOUR, MINUTE, NO_OFFSET, SECOND
-from krevision.io.tables._calendar import MONTH_OF, folded
+from krevision.io.times._months import MONTH_OF, folded
+from krevision.io.times._zones import ABBREVIATIONS, HOUR, MINUTE, NO_OFFSET, SECOND
 
 Fields: TypeAlias = dict[str, Ints]
 """An array for each field that some stamp has, with -1 for the others.
