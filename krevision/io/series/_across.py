@@ -10,8 +10,9 @@ import numpy as np
 
 from krevision.io.series._cells import SAMPLE, Column
 from krevision.io.series._time_columns import SLOTS, WHOLE_CYCLE
+from krevision.io.tables._headings import is_summary
 from krevision.io.tables._stages import stages_in_headings
-from krevision.io.tables._words import unit_of, without_decoration
+from krevision.io.tables._words import is_key, unit_of, without_decoration
 from krevision.io.times._stamps import Fields, fields_of, has, has_year, taken
 
 # What so many numbered columns are, beside rows that are years, months or days.
@@ -22,6 +23,7 @@ _COUNTED = {
 }
 _WORDS = {"m": "month", "w": "week", "d": "day", "h": "slot", "p": "slot", "hour": "slot", "period": "slot"}
 _COUNTER = re.compile(r"([^\W\d_]*)[ _.]?(\d{1,3})")
+_MONTHS_IN_A_ROW = ("i ii iii iv v vi vii viii ix x xi xii", "j f m a m j j a s o n d")
 
 
 class Across(NamedTuple):
@@ -31,6 +33,7 @@ class Across(NamedTuple):
     fields: Fields
     quantity: str = "value"
     is_guess: bool = False
+    is_by_place: bool = False  # whether some heading says nothing by itself
 
     @property
     def is_dated(self) -> bool:
@@ -81,6 +84,33 @@ def counted_across(columns: list[Column], level: str) -> Across | None:
         return None
     fields: Fields = {"known": np.ones(len(numbers), np.int8), name: numbers}
     return Across(list(counters), fields, is_guess=not word and name != "month")
+
+
+def months_by_place(columns: list[Column], known: Across | None) -> Across | None:
+    """Twelve headings that are months only together: I to XII, J F M, or some `known` among unknown words."""
+    headings = [column.heading.lower().rstrip(".") for column in columns]
+    fields: Fields = {"known": np.ones(12, np.int8), "month": np.arange(1, 13)}
+    for start in range(len(columns) - 11):
+        if " ".join(headings[start : start + 12]) in _MONTHS_IN_A_ROW:
+            return Across(columns[start : start + 12], fields, is_by_place=True)
+    if known is None or "month" not in known.fields or len(known.columns) >= 12:
+        return None
+    place = {column: at for at, column in enumerate(columns)}
+    months = zip(known.columns, known.fields["month"].tolist(), strict=True)
+    start, *others = {place.get(column, -1) - month + 1 for column, month in months}
+    run = columns[start : start + 12] if start >= 0 and not others else []
+    if len(run) < 12 or not all(_may_be_month(column.heading) for column in run):
+        return None
+    return Across(run, fields, known.quantity, is_guess=True, is_by_place=True)
+
+
+def could_be_months(columns: list[Column]) -> bool:
+    """Whether just twelve headings are words, as the months of an unknown language would be."""
+    return sum(_may_be_month(column.heading) for column in columns) == 12
+
+
+def _may_be_month(heading: str) -> bool:
+    return heading.rstrip(".").isalpha() and not (is_summary(heading) or is_key(heading) or unit_of(heading))
 
 
 def unheaded_months(columns: list[Column]) -> Across | None:

@@ -14,7 +14,7 @@ from krevision.errors import DataError, OptionError
 from krevision.io._arrays import LONGEST_UNCUT
 from krevision.io._text import name_of
 from krevision.io.series._cells import Column, Grid, combined
-from krevision.io.series._layout import Layout, NoDates, code_of, find_layout
+from krevision.io.series._layout import Layout, NoDates, code_of, date_by_starts, find_layout
 from krevision.io.series._observations import Observations, observe
 from krevision.io.series._options import Options, checked
 from krevision.io.series._paths import as_paths, has_paths_across, own_period, undated_paths
@@ -68,6 +68,8 @@ def read_table(source: Any, period: str | int | None, reading: dict[str, Any]) -
     if grid is None or layout is None:
         del grid  # so that the table is not in memory twice
         return as_scenarios()
+    if isinstance(period, str):
+        date_by_starts(layout)  # so that 24:00 stays with its own day
     if is_series:
         try:
             return as_paths(observe(grid, layout, options), period, options)
@@ -167,7 +169,7 @@ def _spells_paths(found: Observations) -> bool:
     """Whether the table has its own names and order for paths and stages, as years by months do."""
     layout = found.layout
     if layout.across:
-        return True
+        return not layout.across.is_by_place
     if layout.is_split:
         return not found.leaves_out
     # Beside a date, d_0, d_1, d_2 are stages or scenarios, and M1, M3 or zone_1, zone_2 are quantities.

@@ -10,7 +10,14 @@ import pandas as pd
 
 from krevision._support.arguments import Ints
 from krevision.errors import DataError
-from krevision.io.series._across import Across, counted_across, unheaded_months, written_across
+from krevision.io.series._across import (
+    Across,
+    could_be_months,
+    counted_across,
+    months_by_place,
+    unheaded_months,
+    written_across,
+)
 from krevision.io.series._cells import Column, Grid, headings_of
 from krevision.io.series._dates import Dates, Doubt, dates_of
 from krevision.io.series._options import Options
@@ -84,7 +91,9 @@ def find_layout(grid: Grid, options: Options) -> Layout:
         raise NoDates(str(_no_dates(grid, candidates, options)))
     _narrow_down(grid, layout, [column for column in candidates if column not in dated], options)
     if layout.across is None:
-        _add_across(grid, layout, across, free)
+        _add_across(grid, layout, across, free, options)
+    if layout.columns and (names_end(layout.columns[-1].heading) or layout.columns[-1].heading == "HE"):
+        date_by_starts(layout)
     for column in grid.columns:
         if is_zone(column.heading) and "clock" in layout.rows:
             layout.rows = offsets_in(column) | layout.rows
@@ -239,11 +248,15 @@ def _filled(fields: Fields, column: Column) -> Fields:
     return taken(fields, np.maximum.accumulate(np.where(is_empty, 0, np.arange(len(is_empty)))))
 
 
-def _add_across(grid: Grid, layout: Layout, written: Across | None, free: list[Column]) -> None:
+def _add_across(
+    grid: Grid, layout: Layout, written: Across | None, free: list[Column], options: Options
+) -> None:
     """Take up headings that narrow the rows' times down: months beside a year, or hours beside a day."""
     level, spent = layout.level, layout.spent
     rest = [column for column in free if column not in spent]
-    if written and not written.is_dated and written.fields.keys() & set(_FINER.get(level, ())):
+    if level == "year" and (months := months_by_place(rest, written)):
+        layout.across = months
+    elif written and not written.is_dated and written.fields.keys() & set(_FINER.get(level, ())):
         layout.across = written
     else:
         layout.across = counted_across(rest, level) or (unheaded_months(rest) if level == "year" else None)
@@ -252,3 +265,32 @@ def _add_across(grid: Grid, layout: Layout, written: Across | None, free: list[C
             f"{grid.name}: {len(layout.across.columns)} columns were read as the parts of each row's "
             f"{level}. If they are quantities, name them with value=."
         )
+    if level == "year" and layout.across is None and not options.value and could_be_months(rest):
+        grid.notes.append(
+            f"{grid.name}: the columns {headings_of(rest)} were read as quantities by year. If so, name them "
+            "with value=. If they are months, head them 1 to 12."
+        )
+    if layout.across and "month" in layout.across.fields:
+        _add_days(layout, rest[: rest.index(layout.across.columns[0])])
+
+
+def _add_days(layout: Layout, columns: list[Column]) -> None:
+    """A yearbook has a row for each day of the month, and a column for each month."""
+    for column in columns:
+        if days := part_in(column, "day", is_named=False, is_next=False):
+            rows = _joined(_filled(layout.rows, layout.columns[-1]), days)
+            if _n_distinct(rows) > _n_distinct(layout.rows):
+                layout.rows = rows
+                layout.columns.append(column)
+                return
+
+
+def date_by_starts(layout: Layout) -> None:
+    """Times that run from 01:00 to 24:00 are the ends of the hours of one day. Others stay as they are."""
+    fields = layout.across.fields if layout.across and "clock" in layout.across.fields else layout.rows
+    if "clock" not in fields or "offset" in fields:
+        return
+    is_timed = has(fields, "clock")
+    clocks = fields["clock"][is_timed]
+    if clocks.max(initial=0) == DAY and clocks.min() > 0:
+        fields["clock"] = fields["clock"] - np.gcd.reduce(clocks) * is_timed

@@ -88,9 +88,10 @@ def _in_format(column: Column, sample: list[str], form: str) -> Fields | None:
 
 
 def _written(column: Column, texts: list[str]) -> Fields:
-    """Under a heading of weeks, 202105 is one. One missing value makes pandas write 2011 as 2011.0."""
+    """A heading of weeks makes 202105 or 05/2021 one. One missing value makes pandas write 2011 as 2011.0."""
     if names_weeks(column.heading):
         texts = [re.sub(r"^ *(\d{4})(?:[-/.](?=\d\d?$)|(?=\d\d$))", r"\1w", text) for text in texts]
+        texts = [re.sub(r"^ *(\d\d?)[-/.](?=\d{4} *$)", r"w\1 ", text) for text in texts]
     if all(re.fullmatch(r"\d+[.,]0+|\D*", text) for text in texts):
         texts = [re.sub(r"[.,]0+$", "", text) for text in texts]
     return fields_of(texts)

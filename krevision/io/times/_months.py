@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import unicodedata
 
-# English first; then German, French, Spanish, Portuguese, Italian and Dutch, where they begin otherwise.
+# English first; then German, French, Spanish, Portuguese, Italian, Dutch and Scandinavian, where they differ.
 _MONTHS = (
     "january januar janvier enero janeiro gennaio januari",
     "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz mrz mars marzo marco maart mrt",
+    "march marz mrz mars marzo marco maart mrt marts",
     "april avril abril aprile",
-    "may mai mayo maio maggio mei",
+    "may mai mayo maio maggio mei maj",
     "june juni juin junio junho giugno",
     "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
+    "august aout agosto augustus augusti",
     "september septembre septiembre setembro settembre",
     "october oktober octobre octubre outubro ottobre",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "december dezember decembre diciembre dezembro dicembre desember",
 )
 MONTH_OF = {
     name[:length]: number

@@ -51,11 +51,11 @@ _PIECES = {
     "^": r"[-/._ ] ?",
 }
 _CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)"
+    r"(?P<hour>\d\d?)(?:(?:[ab]?:|h)(?P<minute>\d\d)"  # 2A:00 and 2B:00 are an hour that is repeated
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})\d*)?)?|(?= ?[ap]))"
     r" ?(?P<noon>[ap]\.?m\.?)?(?: ?uhr)?"
 )
-_BARE_CLOCK = r"(?P<hour>\d\d)(?:\.?(?P<minute>\d\d)(?:\.?(?P<second>\d\d))?)?"
+_BARE_CLOCK = r"(?P<hour>\d\d|\d(?=\.))(?:\.?(?P<minute>\d\d)(?:\.?(?P<second>\d\d))?)?"
 _ZONE = (
     r"(?: ?(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
     rf"(?: ?\(?(?P<zone>{'|'.join(ABBREVIATIONS)})\)?)?(?(sign)(?: ?\[?[a-z_]+/[a-z_/]+\]?)?)"
@@ -88,9 +88,11 @@ _LONGER = (
     ),
     *(r"M[-/. ]Y", "N~A", "Y~N", "S[- ]N", "Y~Q", r"Y~R", "Q[-/._, ]+A", "R~A", "Y~H", "H[- ]Y", "Y~W"),
     "W[-/._, ]+Y",
+    r"Y~s(?P<week>\d\d)",
     *("N", "Q", "R", "W", "(?:m|monat)M"),  # the year stands elsewhere
 )
 _UNTIL = re.compile(r" ?(?:[-/~]|\bto\b|\bbis\b|\bau\b) ?")
+_FOOTNOTE = re.compile(r" ?(?:\*+|[(\[][per][)\]])$")  # provisional, estimated or revised
 _TO_SHAPE = bytes.maketrans(b"0123456789", b"9999999999")
 _PLAINER = str.maketrans(
     {
@@ -116,6 +118,7 @@ def _forms() -> list[re.Pattern[str]]:
         forms.append(rf"{_WEEKDAY}{day}(?:(?:[t_:]|,? | at | - ){_CLOCK})?{_ZONE}")
         forms.append(rf"{day}[t _:]{_BARE_CLOCK}{_ZONE}")
     forms += [spelt(r"Y(?P<month>\d\d)(?P<day>\d\d)") + _BARE_CLOCK, _CLOCK + _ZONE]
+    forms.append(_WEEKDAY + spelt("N D ") + _CLOCK + _ZONE + spelt(" Y"))  # as Unix's date prints it
     return [re.compile(form, re.ASCII) for form in forms]
 
 
@@ -125,6 +128,7 @@ def _match(shape: bytes) -> re.Match[str] | None:
     if len(shape) > 120:
         return None
     text = " ".join(folded(shape.decode(errors="replace").translate(_PLAINER)).split()).rstrip("-")
+    text = _FOOTNOTE.sub("", text)
 
     def whole(part: str) -> re.Match[str] | None:
         return next(filter(None, (form.fullmatch(part) for form in _forms())), None)
@@ -190,6 +194,8 @@ def _read(match: re.Match[str], shape: bytes, letters: Any, starts: Ints) -> dic
         found["month"] = MONTH_OF[groups["name"]]
     if "week" in found and "9kw" in match[0] and found["week"].max() <= 4 and np.ptp(found["year"]):
         found["quarter"] = found.pop("week")  # a Dutch kwartaal
+    if "week" in found and re.search(r"s99$", match[0]) and found["week"].max() <= 2:
+        found["half"] = found.pop("week")  # a semester, and not a French semaine
     if groups.get("mark") == ".":
         found["dotted"] = 1
     if "hour" in found:
