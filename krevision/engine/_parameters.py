@@ -57,6 +57,10 @@ SWEEPS_OF_HOPE = 2
 # The search has stalled once it has gone without such a gain for as much work as came before, and for this
 # much work for each column.
 REAL_GAIN, PATIENCE_PER_COLUMN = 1e-4, 30
+# Work at a depth counts as (1 + depth) to this power, since a deep subtree holds little of the cost.
+COST_OF_DEPTH = 1.5
+# What a shake takes beside its LPs, so that one which needs none still has its turn end.
+WORK_OF_A_SHAKE, WORK_OF_A_SHAKE_PER_NODE = 25, 0.1
 # More moves in one shake seldom leave anything of the policy's merit.
 MOST_RANDOM_MOVES = 4
 # How often a weak LP is followed all the same, for variety.
@@ -72,6 +76,8 @@ MOST_SUBPROGRAMS_REMEMBERED = 500_000
 MOST_FRACTIONS_TO_BRANCH_ON = 24
 # Enough for one dive, which solves both branches, and a little backtracking.
 SOLVES_PER_FRACTION = 3
+# With no point at all the caller has nothing to go on with, so the search tries far longer.
+DIVES_FOR_A_FIRST_POINT = 20
 # So few fractions say nothing about an LP, even if they are most of its integers.
 FEW_FRACTIONS = 3
 # The steps on pairs of columns grow with the square of this.
@@ -91,6 +97,8 @@ ROOT_SHARE_OF_A_PASS = 4
 STALE_ROOT = 1.05
 # A cut costs an LP of a whole subtree, and a branch only one of its top.
 SHARE_OF_WORK_ON_CUTS = 0.25
+# Cuts that raise a case by more than this share may change where it should branch.
+GAIN_OF_CUTS_TO_SOLVE_AGAIN = 0.01
 # Cuts on more linking variables are too slow to take hold, and older cuts are seldom tight.
 MOST_LINKING_IN_A_CUT, CUTS_PER_SUBTREE = 64, 12
 # Bisection has the prices of joining rows nearly right by then, and a round gains little from more work.
@@ -106,6 +114,8 @@ FEW_LINKING = 12
 SPLIT_FIRST_SOLVES, SPLIT_MOST_SOLVES = 2, 16
 # Keeping the plan at two forks ties their pieces together, which one alone does not.
 SPLIT_FORKS_AT_ONCE = 2
+# Guesses at a policy weigh revising against keeping by these in turn, for variety.
+SPLIT_RELUCTANCES = 1.0, 0.3, 3.0
 # With more equations than this share of its columns, an LP is solved faster merged and from scratch.
 MOST_NEW_EQUATIONS = 0.05
 
@@ -128,6 +138,8 @@ LEAST_SHARE_OF_LOCAL_COLUMNS, LEAST_COLUMNS_PER_LINKING = 0.9, 20
 MOST_LINKING_OF_A_NODE = 40
 # As a share of each range. Short first steps keep the blocks' bases useful.
 BENDERS_FIRST_RADIUS = 0.1
+# The region grows after a step that made good this share of the gain foretold, and shrinks after a poor one.
+BENDERS_GOOD_STEP, BENDERS_GROWTH, BENDERS_POOR_STEP, BENDERS_SHRINKAGE = 0.8, 3, 0.5, 0.6
 # A wider range is more likely a way to say "no limit" than a hint of the value.
 BENDERS_WIDEST_HINT = 1024
 # A step that must be longer suggests an unbounded or infeasible program.

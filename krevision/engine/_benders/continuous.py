@@ -90,7 +90,7 @@ class _TrustRegion:
         """`success` is the share of the gain that the cuts foretold for this point that came true."""
         free = self._width > 0
         step = min(float((abs(point - self._centre)[free] / self._width[free]).max(initial=0)), self.radius)
-        if success >= 0.8:
-            self.radius = max(self.radius, 3 * step)
-        elif success < 0.5 and step > 0:
-            self.radius = 0.6 * step
+        if success >= tuned.BENDERS_GOOD_STEP:
+            self.radius = max(self.radius, tuned.BENDERS_GROWTH * step)
+        elif success < tuned.BENDERS_POOR_STEP and step > 0:
+            self.radius = tuned.BENDERS_SHRINKAGE * step

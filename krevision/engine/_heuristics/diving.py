@@ -47,7 +47,8 @@ class Diving:
         unit = tuned.SOLVES_PER_FRACTION * min(fractions, tuned.MOST_FRACTIONS_TO_BRANCH_ON) + 4
         first, self.is_exact = self._lp.solves, True
         while waiting.bound < self._cutoff:
-            if self._lp.solves - first >= unit * (effort - weak if self.z is not None else 20 * effort):
+            dives = effort - weak if self.z is not None else tuned.DIVES_FOR_A_FIRST_POINT * effort
+            if self._lp.solves - first >= unit * dives:
                 self.is_exact = False
                 return
             node = waiting.pop().node

@@ -93,11 +93,11 @@ class NeighbourhoodSearch:
                 self._descend_from(top, neighbourhoods[kind](top, best), best)
             else:
                 time.sleep(0.01)  # another thread may yet find a first policy
-            work = lp.work - before + 25 + layout.n_nodes / 10
+            work = lp.work - before + tuned.WORK_OF_A_SHAKE + tuned.WORK_OF_A_SHAKE_PER_NODE * layout.n_nodes
             if search.value < value - tuned.REAL_GAIN * abs(value):
                 fruitless, earlier = 0.0, earlier + fruitless + work
             else:
-                charged[depth, kind] += work * (1 + depth) ** 1.5
+                charged[depth, kind] += work * (1 + depth) ** tuned.COST_OF_DEPTH
                 fruitless += work
             if has_stalled := fruitless > max(earlier, tuned.PATIENCE_PER_COLUMN * layout.program.n_columns):
                 fruitless, earlier = 0.0, earlier + fruitless

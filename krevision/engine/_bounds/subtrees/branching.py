@@ -82,7 +82,11 @@ class _Branching:
         kinds = (forks[left > 0], False), (exhausted, True)
         gain = sum(self._costs.add_cut(fork, kind, x) for each, kind in kinds for fork in each.tolist())
         self._work_on_cuts += lp.work - before
-        fork = None if gain > 0.01 * abs(value) else self._fork_to_branch_on(case, x)
+        fork = (
+            None
+            if gain > tuned.GAIN_OF_CUTS_TO_SOLVE_AGAIN * abs(value)
+            else self._fork_to_branch_on(case, x)
+        )
         return fork, is_settled and not gain and fork is None
 
     def _boundary(self, fate: NDArray[np.int8]) -> Boundary:

@@ -31,7 +31,7 @@ class Explorer:
         self.forks = Forks(self._group)
         self._relaxation, self._is_first = Relaxation(search, self.forks), True
         self._tried: set[bytes] = set()
-        self._reluctance = itertools.cycle((1.0, 0.3, 3.0))
+        self._reluctance = itertools.cycle(tuned.SPLIT_RELUCTANCES)
 
     def explore(self, state: State, report: Callable[[float], object]) -> list[Child]:
         """Returns states that cover everything in this one below the cutoff. `report` gets its bounds."""
