@@ -25,6 +25,8 @@ from krevision.revisability import Subtree, min_revisions, separate, separate_fa
 from krevision.simulation._information import ValueOfInformation, value_of_information
 from krevision.simulation._out_of_sample import SimulatedFrontier, simulate_frontier
 from krevision.simulation._planner import Planner, Step
+from krevision.simulation._process_frontier import ProcessFrontier
+from krevision.simulation._process_model import ProcessModel
 from krevision.simulation._results import Estimate, Simulation
 from krevision.simulation._simulate import simulate
 from krevision.solution import Distribution, Progress, Solution
@@ -48,6 +50,8 @@ __all__ = [
     "Planner",
     "Policy",
     "Process",
+    "ProcessFrontier",
+    "ProcessModel",
     "Program",
     "Progress",
     "Report",

@@ -21,7 +21,7 @@ from krevision.io._text import ARCHIVE_ERRORS, name_of
 
 VERSION = 2
 RESULTS, PLANNER, PROCESS = "krevision", "krevision planner", "krevision process"
-_VERSIONS = {RESULTS: VERSION, PLANNER: 1, PROCESS: 1}
+_VERSIONS = {RESULTS: VERSION, PLANNER: 2, PROCESS: 1}
 _OPENED_BY = {
     RESULTS: "kr.io.load(path)",
     PLANNER: "kr.Planner.load(path, build)",
@@ -50,8 +50,17 @@ class Writer:
         self._arrays[member] = values.astype(_TYPES[kind], copy=False)
         return {"member": member, "type": kind, "shape": list(values.shape)}
 
-    def write(self, path: str | os.PathLike[str], content: dict[str, Any], kind: str = RESULTS) -> None:
-        manifest = json.dumps({"format": kind, "version": _VERSIONS[kind], **content}, allow_nan=False)
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        content: dict[str, Any],
+        kind: str = RESULTS,
+        version: int | None = None,
+    ) -> None:
+        """`version` is by default the latest."""
+        manifest = json.dumps(
+            {"format": kind, "version": version or _VERSIONS[kind], **content}, allow_nan=False
+        )
         with write_atomically(path) as file, zipfile.ZipFile(file, "w") as archive:
             # ZipInfo's fixed date makes equal objects give equal files.
             archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)

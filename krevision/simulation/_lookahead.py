@@ -28,6 +28,22 @@ from krevision.tree._scenario_tree import topology_of
 Build: TypeAlias = Callable[[ScenarioTree, Any], Model]
 
 
+def as_build(build: Build) -> Build:
+    if not callable(build):
+        raise ArgumentTypeError(
+            f"build must be a function of (tree, values) that returns a Model, not {brief(build)}."
+        )
+    return build
+
+
+def built(build: Build, tree: ScenarioTree, values: Any) -> Model:
+    model = build(tree, values)
+    if not isinstance(model, Model) or (model.tree is not tree and model.tree != tree):
+        found = "a model on another tree" if isinstance(model, Model) else f"a {type(model).__name__}"
+        raise ModelError(f"build returned {found}. It must return a Model on the tree that it is given.")
+    return model
+
+
 @dataclass(frozen=True, eq=False)
 class Lookahead:
     """Its first nodes are a chain through the stages so far, so the present node's number is its stage."""
@@ -45,11 +61,7 @@ class World:
     container: Container | None = None
 
     def __init__(self, build: Build, tree: ScenarioTree, values: Any, scale: ArrayLike | None) -> None:
-        if not callable(build):
-            raise ArgumentTypeError(
-                f"build must be a function of (tree, values) that returns a Model, not {brief(build)}."
-            )
-        self.build, self.scenario_tree, self.tree = build, tree, topology_of(tree)
+        self.build, self.scenario_tree, self.tree = as_build(build), tree, topology_of(tree)
         self.values, self.names, self.form, self.container = unpacked(values, self.tree)
         if scale is None:
             self.scale = usual_spread(self.values, self.tree.probability, self.tree.stage)
@@ -80,11 +92,7 @@ class World:
     def _model(self, tree: ScenarioTree, values: Floats, origin: Ints) -> Model:
         container = self.container
         given = container.filled(values, origin) if container else bare(self.form, self.names, values)
-        model = self.build(tree, given)
-        if not isinstance(model, Model) or (model.tree is not tree and model.tree != tree):
-            found = "a model on another tree" if isinstance(model, Model) else f"a {type(model).__name__}"
-            raise ModelError(f"build returned {found}. It must return a Model on the tree that it is given.")
-        return model
+        return built(self.build, tree, given)
 
     def draft(self, lookahead: Lookahead, seen: Floats) -> Draft:
         """The caller's own copy of the model, with the observations in place of the chain's values."""

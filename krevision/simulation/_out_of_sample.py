@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krevision._support import canvas, text_tables
-from krevision._support.canvas import BLUE, GREY, INK, REVISED
+from krevision._support.canvas import BLUE, GREY, REVISED
 from krevision._support.tasks import as_executor
 from krevision.analysis._frontier import frontier
 from krevision.analysis._points import Frontier, objective_cell
 from krevision.errors import OptionError, Unfinished
+from krevision.simulation._bars import draw_means, interval_keys
 from krevision.simulation._lookahead import Build, World
-from krevision.simulation._results import Estimate, Simulation
+from krevision.simulation._results import BROKEN_PROMISE, Estimate, Simulation, breaks_promise
 from krevision.simulation._setup import as_options, as_replan, new_stepper, whole_model
 from krevision.simulation._simulate import as_paths, run
 from krevision.solution import _UNFINISHED, Solution
@@ -71,19 +72,16 @@ class SimulatedFrontier:
         early = np.array([bool(each and each.status in _UNFINISHED) for _, each, _ in policies], dtype=bool)
         if early.any():
             keys += ax.plot(places[early], own[early], "s", mfc="white", mec=GREY, label="stopped early")
-        if policies:
-            keys.append(self._bars(ax, places, [runs for *_, runs in policies], BLUE, "o-", "on the paths"))
+        if simulated := [runs for *_, runs in policies]:
+            keys.append(draw_means(ax, places, simulated, simulated[0], BLUE, "o-", "on the paths"))
         names = [name.removeprefix("K = ") for name, *_ in policies]
         if self.baseline is not None:
             label = f"{_BASELINE}, {self.baseline.mean_revisions:.3g} revisions on average"
-            keys.append(self._bars(ax, np.array([len(places)]), [self.baseline], REVISED, "D", label))
+            first = self._policies()[0][2]
+            keys.append(draw_means(ax, [len(places)], [self.baseline], first, REVISED, "D", label))
             ax.axhline(self.baseline.mean, color=REVISED, linewidth=0.8, linestyle=":", zorder=1)
             names.append(_BASELINE)
-        first = self._policies()[0][0] if names else ""
-        keys.append(
-            canvas.key(f"95% interval of the difference from {first}", color=INK, marker="|", mew=1.5)
-        )
-        keys.append(canvas.key("95% interval of the mean", color=INK, alpha=0.15, marker="s"))
+        keys += interval_keys(self._policies()[0][0] if names else "")
         ax.set_xticks(range(len(names)), names)
         better = "higher" if self.frontier.unlimited.maximize else "lower"
         ax.set(
@@ -111,30 +109,6 @@ class SimulatedFrontier:
     def _estimates(self, runs: Simulation, level: float = 0.95) -> tuple[Estimate, Estimate]:
         return runs.estimate(level), runs.minus(self._policies()[0][2], level)
 
-    def _bars(
-        self, ax: Axes, places: Any, runs: list[Simulation], colour: str, style: str, label: str
-    ) -> Any:
-        means, paired = zip(*map(self._estimates, runs), strict=True)
-        heights = [each.mean for each in means]
-        ax.vlines(
-            places,
-            [each.low for each in means],
-            [each.high for each in means],
-            color=colour,
-            alpha=0.15,
-            linewidth=12,
-        )
-        ax.errorbar(
-            places, heights, [each.high - each.mean for each in paired], fmt="none", color=colour, capsize=3
-        )
-        for place, height, each in zip(places, heights, runs, strict=True):
-            if each.n_infeasible:
-                text = f"{each.n_infeasible:,} infeasible"
-                ax.annotate(
-                    text, (place, height), (9, 5), textcoords="offset points", fontsize=8, color=REVISED
-                )
-        return ax.plot(places, heights, style, color=colour, label=label)[0]
-
     def _cells(self) -> tuple[list[str], list[list[str]]]:
         policies, rows = self._policies(), list[list[str]]()
         for name, solution, runs in policies:
@@ -155,6 +129,8 @@ class SimulatedFrontier:
         notes = ["± gives a 95% confidence interval. Differences are taken path by path."]
         notes += ["† Infeasible paths are left out, which flatters a policy that has any."] * ("†" in cells)
         notes += ["* From a solve that stopped early: the best found, not proved optimal."] * ("*" in cells)
+        if broken := [name for name, _, runs in self._policies() if breaks_promise(runs)]:
+            notes.append(f"For {', '.join(broken)}, {BROKEN_PROMISE}")
         lacking = [point.revisions for point in self.frontier if point.objective is None]
         return notes + [f"The tree has no policy for K in {lacking}."] * bool(lacking)
 

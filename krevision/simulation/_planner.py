@@ -16,10 +16,12 @@ from krevision._support.warning import warn
 from krevision.engine._requests import Revisions
 from krevision.errors import InfeasibleError, OptionError
 from krevision.policy._compliance import RULE_TOLERANCE
+from krevision.process._process import Process
 from krevision.simulation import _stored
 from krevision.simulation._lookahead import Build, World
 from krevision.simulation._position import Position
 from krevision.simulation._quantities import as_observation
+from krevision.simulation._sampled.stepper import SampledStepper
 from krevision.simulation._setup import as_replan, new_stepper
 from krevision.simulation._stepper import Replan, Stepper
 from krevision.simulation._walking import until_done
@@ -37,16 +39,21 @@ class Step:
     `decision` holds the strategic variables, and `plan` the entries in force from this stage on, with NaN
     where there is nothing to decide. With several groups, these and the revisions are dicts by group. `node`
     is the node of the tree that was followed. `cost` includes that of a revision.
+
+    On a process, `node` is None. Where a revision was allowed, `cost_if_revised` and `cost_if_kept` say why
+    the step revised or waited: they are the estimated totals from this stage on. Otherwise they are None.
     """
 
     stage: int
-    node: int
+    node: int | None
     decision: Any
     plan: Any
     revised: Any
     revisions_left: Any
     cost: float
     _values: dict[str, Floats]
+    cost_if_revised: Any = None
+    cost_if_kept: Any = None
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
@@ -62,12 +69,21 @@ class Step:
         return card(f"Stage {self.stage}", self._facts())
 
     def _facts(self) -> dict[str, str]:
-        return {
+        facts = {
             "decision": _shown(self.decision),
             "revised plan" if self.revised is True else "plan": _shown(self.plan),
             "revisions left": _shown(self.revisions_left),
             "cost": number(self.cost),
         }
+        for name, estimate in ("revised", self.cost_if_revised), ("kept", self.cost_if_kept):
+            known = (
+                {g: own for g, own in estimate.items() if own is not None}
+                if type(estimate) is dict
+                else estimate
+            )
+            if known not in (None, {}):
+                facts[f"expected from here if {name}"] = _shown(known)
+        return facts
 
 
 class Planner:
@@ -79,10 +95,10 @@ class Planner:
     revisions left; "mean" does so on the mean forecast. `solution` spares the first solve. `scale` is the
     difference in each quantity that counts as 1 in finding the nearest branch. `options` are `review_stages`,
     `revision_cost`, `plan`, `solver`, `time_limit`, `gap`, `solver_options`, `threads` and `seed`, as in
-    `Model.solve`.
+    `Model.solve`. `ProcessModel.planner` makes one that looks ahead on a process instead of a tree.
     """
 
-    _stepper: Stepper
+    _stepper: Stepper | SampledStepper
     _position: Position
     _replan: Replan
     _has_shown_first_plan = False
@@ -112,8 +128,7 @@ class Planner:
 
     @property
     def is_finished(self) -> bool:
-        stages = self._position.stages
-        return bool(stages) and not self._stepper.world.tree.height[stages[-1].node]
+        return self._stepper.is_over(self._position)
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -126,15 +141,16 @@ class Planner:
 
     @property
     def plan(self) -> Any:
-        """The entries in force, from the next stage on. None if the mean forecast has yet to make any.
+        """The entries in force, from the next stage on. None if the first step has yet to make any.
 
         With `replan=True` they are provisional until the first step, which warns if it replaces them.
         """
-        world, guide = self._stepper.world, self._position.guide
+        stepper, guide = self._stepper, self._position.guide
         if self.stage:
             return self._plans_from(self._position.stages[-1].plans, self.stage)
-        if guide is None:
+        if guide is None or not isinstance(stepper, Stepper):
             return None
+        world = stepper.world
         self._has_shown_first_plan = True
         return self._plans_from(guide.all_in_force(world.tree.root, world.tree.n_stages), 0)
 
@@ -154,12 +170,16 @@ class Planner:
                 "for any entries that still stand."
             )
         mode = self._replan if replan is None else as_replan(replan)
+        if isinstance(self._stepper, SampledStepper) and mode is not True:
+            raise OptionError(f"replan={replan!r} does not suit a planner on a process. Leave it out.")
         if (mode == "mean") != (self._replan == "mean"):
             raise OptionError(
                 f"replan={replan!r} does not suit a planner with replan={self._replan!r}. Leave it out."
             )
-        world, position = self._stepper.world, self._position
-        seen = as_observation(observation, world.names, world.values.shape[1])
+        (names, count), position = self._stepper.quantities, self._position
+        seen = as_observation(
+            observation, names, len(position.stages[0].observation) if self.stage else count
+        )
         try:
             self._position = until_done(
                 lambda clock: self._stepper.step(position, seen, mode, clock, explains=True)
@@ -178,8 +198,9 @@ class Planner:
         if self.stage == 1 and self._has_shown_first_plan:
             self._warn_if_first_plan_moved(seen)
         if (ahead := self._position.stages[-1].safe_for) is not None:
+            scenarios = "tree's scenarios" if isinstance(self._stepper, Stepper) else "sampled futures"
             warn(
-                f"after stage {self.stage - 1}, some of the tree's scenarios become infeasible at stage "
+                f"after stage {self.stage - 1}, some of the {scenarios} become infeasible at stage "
                 f"{self.stage + ahead}. This decision only looks ahead as far as all of them can be met."
             )
         return self._step_at(self.stage - 1)
@@ -189,10 +210,13 @@ class Planner:
         _stored.write(path, self._stepper, self._position, self._replan, self._has_shown_first_plan)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], build: Build) -> Planner:
-        """Go on from a saved planner, with the same `build`. Nothing is solved or run from the file."""
+    def load(cls, path: str | os.PathLike[str], build: Build, *, process: Process | None = None) -> Planner:
+        """Go on from a saved planner, with the same `build`. Nothing is solved or run from the file.
+
+        A `process` that has a function of yours is not saved, and must be given again.
+        """
         planner = cls.__new__(cls)
-        stepper, position, replan, planner._has_shown_first_plan = _stored.read(path, build)
+        stepper, position, replan, planner._has_shown_first_plan = _stored.read(path, build, process)
         planner._begin(stepper, position, replan)
         return planner
 
@@ -200,14 +224,14 @@ class Planner:
         done = "finished" if self.is_finished else f"before stage {self.stage}"
         return f"<Planner {done}: revisions left {_shown(self.revisions_left)}, total {number(self.total)}>"
 
-    def _begin(self, stepper: Stepper, position: Position, replan: Replan) -> None:
+    def _begin(self, stepper: Stepper | SampledStepper, position: Position, replan: Replan) -> None:
         self._stepper, self._position, self._replan = stepper, position, replan
 
     def _warn_if_first_plan_moved(self, seen: Floats) -> None:
         """Before the first observation there is no plan to revise, so it may change at no charge."""
-        world, guide = self._stepper.world, self._stepper.guide
-        if guide is None:
+        if not isinstance(self._stepper, Stepper) or (guide := self._stepper.guide) is None:
             return
+        world = self._stepper.world
         shown, now = guide.all_in_force(world.tree.root, world.tree.n_stages), self._position.stages[0].plans
         if any(
             (abs(now[group] - plan) > RULE_TOLERANCE * np.nanmax(abs(plan), axis=0, initial=0)).any()
@@ -227,15 +251,21 @@ class Planner:
             else np.concatenate([done.values[name].ravel() for name in names])
             for group, names in members.items()
         }
+        estimates = {group: (done.estimates or {}).get(group, (None, None)) for group in members}
+        stepper = self._stepper
         return Step(
             stage,
-            self._stepper.world.tree.handed_out(done.node),
+            stepper.world.tree.handed_out(done.node) if isinstance(stepper, Stepper) else None,
             _sole({group: frozen(np.array(each))[()] for group, each in decisions.items()}),
             self._plans_from(done.plans, stage),
             _sole({group: group in done.revised for group in members}),
             self._left(Position(None, self._position.stages[: stage + 1])),
             done.cost,
             done.values,
+            *(
+                None if done.estimates is None else _sole({g: pair[i] for g, pair in estimates.items()})
+                for i in range(2)
+            ),
         )
 
     def _plans_from(self, plans: dict[str, Floats], stage: int) -> Any:
@@ -253,6 +283,12 @@ class Planner:
 
     def _left(self, position: Position) -> Any:
         return _sole({group: k and k - position.used(group) for group, k in self._stepper.budgets.items()})
+
+
+def planner_on(stepper: SampledStepper) -> Planner:
+    planner = Planner.__new__(Planner)
+    planner._begin(stepper, Position(None), True)
+    return planner
 
 
 def _sole(by_group: dict[str, Any]) -> Any:

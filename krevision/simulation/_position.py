@@ -10,6 +10,7 @@ from krevision._support.arguments import Floats, Ints
 from krevision._support.caching import cached_property
 from krevision.policy._plans import Plans
 from krevision.policy._policy import plans_of
+from krevision.process._dynamics import State
 from krevision.solution import Solution
 from krevision.tree._scenario_tree import topology_of
 
@@ -59,13 +60,15 @@ class Guide:
 class Stage:
     """What was seen and done at one stage."""
 
-    node: int  # of the whole tree
+    node: int  # of the whole tree; on a process, the stage
     observation: Floats
     values: dict[str, Floats]  # by variable
     cost: float  # in the model's own sense, with that of any revision
     plans: dict[str, Floats]  # by group, as `Guide.all_in_force` gives them
     revised: frozenset[str]  # the groups
     safe_for: int | None = None  # how many stages ahead the decisions hold in every scenario, if not for all
+    # On a process, by group that could revise: the expected totals from here on if it does, and if not.
+    estimates: dict[str, tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,7 @@ class Position:
 
     guide: Guide | None
     stages: tuple[Stage, ...] = ()
+    state: State | None = None  # of a process, where it is at hand
 
     def used(self, group: str) -> int:
         return sum(group in stage.revised for stage in self.stages)

@@ -48,7 +48,9 @@ def as_row(given: Any, names: tuple[Hashable, ...], count: int, what: str) -> An
     )
 
 
-def as_observation(given: Any, names: tuple[Hashable, ...], count: int) -> Floats:
+def as_observation(given: Any, names: tuple[Hashable, ...], count: int | None) -> Floats:
+    """With no `count`, any number of quantities will do."""
+    count = max(1, np.size(given)) if count is None else count
     seen = as_floats(as_row(given, names, count, "the observation"), "the observation", DataError)
     if seen.size != count or seen.ndim > 1:
         raise DataError(

@@ -18,6 +18,11 @@ from krevision.io._histories import Histories
 from krevision.simulation._walking import Walk
 from krevision.solution import Solution
 
+BROKEN_PROMISE = (
+    "the tree's promise lies outside the interval on the paths, so the tree does not describe them. "
+    "kr.ProcessModel plans on a process instead; see docs/process-policies.md."
+)
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -63,7 +68,7 @@ class Simulation:
 
     An infeasible path has NaN for its total, and from the stage that could not be met. `revisions` counts
     those of the group that has most. `nodes` are those that were followed, or -1. `solution` is the tree's
-    own.
+    own. On a process, `cost_if_revised` and `cost_if_kept` are those of each `Step`, with NaN for None.
     """
 
     paths: Histories
@@ -74,6 +79,8 @@ class Simulation:
     feasible: Flags
     solution: Solution | None
     _values: dict[str, Floats]
+    cost_if_revised: Any = None
+    cost_if_kept: Any = None
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -146,7 +153,17 @@ class Simulation:
             "mean total": f"{self.estimate()} at 95% confidence",
             "on the tree": "" if objective is None else number(objective, 6),
             "revisions": f"{self.mean_revisions:.3g} on average, at most {self.revisions.max(initial=0)}",
+            **({"caution:": BROKEN_PROMISE} if breaks_promise(self) else {}),
         }
+
+
+def breaks_promise(runs: Simulation) -> bool:
+    """Whether the mean that the tree expects lies outside the 95% interval of the simulation."""
+    if runs.solution is None or runs.solution.objective is None:
+        return False
+    promise, found = runs.solution.distribution.mean, runs.estimate()
+    rounding = 1e-6 * abs(promise) + 1e-9
+    return promise < found.low - rounding or promise > found.high + rounding
 
 
 def simulation_of(
@@ -163,6 +180,16 @@ def simulation_of(
 
     groups: set[Hashable] = {group for stage in stages for group in stage.revised}
     counts = [table([group in stage.revised for stage in stages], False).sum(axis=1) for group in groups]
+    estimates: list[Any] = [None, None]
+    if on_process := next((stage for stage in stages if stage.estimates is not None), None):
+        for i in range(2):
+            by_group = {
+                group: table(
+                    [(stage.estimates or {}).get(group, (np.nan,) * 2)[i] for stage in stages], np.nan
+                )
+                for group in on_process.plans
+            }
+            estimates[i] = by_group if len(by_group) > 1 else next(iter(by_group.values()), None)
     return Simulation(
         paths,
         table([stage.cost for stage in stages], np.nan),
@@ -175,4 +202,5 @@ def simulation_of(
             name: table([stage.values[name] for stage in stages], np.nan, shape)
             for name, shape in shapes.items()
         },
+        *estimates,
     )

@@ -52,19 +52,23 @@ def as_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], Options]:
 
 def whole_model(world: World) -> Model:
     model = world.first_model()
-    goal = draft_of(model).objective
+    require_costs_by_path(draft_of(model))
+    world.avoid_sizes_of(draft_of(model))
+    return model
+
+
+def require_costs_by_path(draft: Draft) -> None:
+    goal = draft.objective
     if goal is not None and not goal.weighted:
         raise ModelError(
             "the objective has weighted=False, so it gives no cost along one path. State each node's own "
             "cost, without its probability."
         )
-    if joins := draft_of(model).joins:
+    if joins := draft.joins:
         raise ModelError(
             f"{joins[0]} holds across scenarios, so it says nothing of what to do on one path. In build, put "
             "a price on each node's shortfall instead."
         )
-    world.avoid_sizes_of(draft_of(model))
-    return model
 
 
 def outline_of(draft: Draft) -> tuple[dict[str, tuple[int, ...]], dict[str, list[str]]]:

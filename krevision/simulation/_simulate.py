@@ -23,7 +23,7 @@ from krevision.simulation._lookahead import Build, World
 from krevision.simulation._quantities import in_order_of, readable_paths
 from krevision.simulation._results import Simulation, simulation_of
 from krevision.simulation._setup import as_replan, new_stepper
-from krevision.simulation._stepper import Replan, Stepper
+from krevision.simulation._stepper import Acting, Replan
 from krevision.simulation._walking import Walk, walk_all
 from krevision.solution import Solution
 from krevision.tree import ScenarioTree
@@ -55,18 +55,22 @@ def simulate(
     world.warn_of_twins()
     stepper = new_stepper(world, revisions, replan, solution, progress, options)
     runs = run(stepper, histories, replan, executor, progress, "simulation")
+    warn_of_infeasible(runs)
+    return runs
+
+
+def warn_of_infeasible(runs: Simulation) -> None:
     if runs.n_infeasible:
         first = int(runs.feasible.argmin())
         warn(
             f"{runs.n_infeasible:,} of {counted(len(runs), 'path')} became infeasible, the first of them "
-            f"({histories.paths[first]}) at stage {(runs.nodes[first] >= 0).sum()}. The mean leaves them "
+            f"({runs.paths.paths[first]}) at stage {(runs.nodes[first] >= 0).sum()}. The mean leaves them "
             "out, so it flatters the policy. Give the model a way out, at a price, such as unmet demand."
         )
-    return runs
 
 
 def run(
-    stepper: Stepper,
+    stepper: Acting,
     histories: Histories,
     replan: Replan,
     executor: Executor | None,
@@ -112,6 +116,10 @@ def as_paths(world: World, paths: Any, probabilities: ArrayLike | None) -> Histo
         world.names, histories, has_keys=isinstance(paths, Mapping), is_strict=world.form in ("dict", "table")
     )
     _require_observed(world, histories, places)
+    return with_probabilities(histories, probabilities)
+
+
+def with_probabilities(histories: Histories, probabilities: ArrayLike | None) -> Histories:
     if probabilities is None:
         return histories
     axis = Axis("path", len(histories), histories.paths)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -48,6 +48,28 @@ class Options:
     seed: int = 0
 
 
+class Acting(Protocol):
+    """A policy as a planner and a simulation see it: a `Stepper` on a tree, or its like on a process."""
+
+    @property
+    def guide(self) -> Guide | None: ...
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]: ...
+
+    def is_over(self, position: Position) -> bool: ...
+
+    def step(
+        self,
+        position: Position,
+        observation: Floats,
+        replan: Replan,
+        clock: Clock,
+        *,
+        node: int | None = None,
+    ) -> Position: ...
+
+
 @dataclass(eq=False)
 class Stepper:
     """Several threads may use one. It only ever sees the observations up to the present."""
@@ -64,6 +86,14 @@ class Stepper:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "starts": {}}
+
+    @property
+    def quantities(self) -> tuple[tuple[Hashable, ...], int | None]:
+        """Their names, and their number."""
+        return self.world.names, self.world.values.shape[1]
+
+    def is_over(self, position: Position) -> bool:
+        return bool(position.stages) and not self.world.tree.height[position.stages[-1].node]
 
     def step(
         self,

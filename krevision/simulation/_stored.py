@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from krevision._support.arguments import Floats
+from krevision._support.arguments import as_instance
 from krevision._support.named_values import are_names
 from krevision.errors import ModelError, OptionError
-from krevision.io._archive import PLANNER, VERSION, Record, Writer, open_manifest, write_float
+from krevision.io._archive import PLANNER, VERSION, Record, Writer, open_manifest
 from krevision.io._storage import (
     _label_or_text,
     check_path,
@@ -28,36 +25,39 @@ from krevision.io._storage import (
 )
 from krevision.model._model import draft_of
 from krevision.model._rules import Agreement
+from krevision.process._process import Process, dynamics_of
 from krevision.simulation._containers import KINDS, Container
 from krevision.simulation._lookahead import Build, World
-from krevision.simulation._position import Guide, Position, Stage
+from krevision.simulation._position import Guide, Position
+from krevision.simulation._sampled.stepper import SampledStepper
 from krevision.simulation._setup import as_options, as_replan, outline_of, whole_model
 from krevision.simulation._stepper import Replan, Stepper
+from krevision.simulation._stored_on_process import Stored, content_of
+from krevision.simulation._stored_steps import (
+    options_as_text,
+    read_arrays,
+    read_stages,
+    write_arrays,
+    write_stages,
+)
+
+# Versions of the format. A planner on a tree keeps the first, so that earlier releases can open it.
+_ON_A_TREE, _ON_A_PROCESS = 1, 2
 
 
 def write(
     path: str | os.PathLike[str],
-    stepper: Stepper,
+    stepper: Stepper | SampledStepper,
     position: Position,
     replan: Replan,
     has_shown_first_plan: bool,
 ) -> None:
     check_path(path)
-    writer, world, agreement, guide = Writer(), stepper.world, stepper.agreement, position.guide
-    options = {
-        **asdict(stepper.options),
-        "solver_options": stepper.options.solver_options and dict(stepper.options.solver_options),
-    }
-    try:
-        text = json.dumps(options, default=np.generic.item)
-    except TypeError:
-        raise OptionError(f"cannot save the options {options}. Give them as numbers and strings.") from None
-
-    def arrays(named: dict[str, Floats]) -> list[dict[str, Any]]:
-        return [
-            {"name": name, "values": writer.array(np.ravel(each), "float64")} for name, each in named.items()
-        ]
-
+    writer = Writer()
+    if isinstance(stepper, SampledStepper):
+        writer.write(path, content_of(writer, stepper, position), PLANNER, _ON_A_PROCESS)
+        return
+    world, agreement, guide = stepper.world, stepper.agreement, position.guide
     content = {
         "tree": write_tree(writer, world.scenario_tree),
         "values": writer.array(world.values, "float64"),
@@ -70,8 +70,8 @@ def write(
         "budgets": stepper.budgets,
         "review_stages": agreement.review_stages,
         "revision_cost": agreement.revision_cost,
-        "plan": arrays(agreement.plan),
-        "options": text,
+        "plan": write_arrays(writer, agreement.plan),
+        "options": options_as_text(stepper.options),
         "replan": replan,
         "has_shown_first_plan": has_shown_first_plan,
         "threshold": stepper.threshold,
@@ -83,83 +83,77 @@ def write(
             "origin": writer.array(guide.origin, "int64"),
             "solution": write_solution(writer, guide.solution),
         },
-        "stages": [
-            {
-                "node": stage.node,
-                "observation": writer.array(stage.observation, "float64"),
-                "values": arrays(stage.values),
-                "cost": write_float(stage.cost),
-                "plans": arrays(stage.plans),
-                "revised": sorted(stage.revised),
-            }
-            for stage in position.stages
-        ],
+        "stages": write_stages(writer, position.stages),
     }
-    writer.write(path, content, PLANNER)
+    writer.write(path, content, PLANNER, _ON_A_TREE)
 
 
-def read(path: str | os.PathLike[str], build: Build) -> tuple[Stepper, Position, Replan, bool]:
+def read(
+    path: str | os.PathLike[str], build: Build, process: Process | None
+) -> tuple[Stepper | SampledStepper, Position, Replan, bool]:
     check_path(path)
     with open_manifest(path, PLANNER) as record:
-        tree = read_tree(record.record("tree"))
-        values, form = record.array("values", "float64", len(tree)), record.get("form", str)
-        names = tuple(map(read_label, record.get("quantities", list)))
-        shapes = {name: tuple(shape) for name, shape in record.get("shapes", dict).items()}
-        members, budgets = record.get("members", dict), record.get("budgets", dict)
-        by_stage = (tree.n_stages, -1)
-        agreement = Agreement(
-            {group: tuple(stages) for group, stages in record.get("review_stages", dict).items()},
-            record.get("revision_cost", dict),
-            {name: each.reshape(by_stage) for name, each in _arrays(record, "plan").items()},
+        stored = Stored(record) if record.get("version", int) == _ON_A_PROCESS else _read_on_tree(record)
+    if not isinstance(stored, Stored):
+        if process is not None:
+            raise OptionError("this planner was saved with a tree, and takes no process. Leave process= out.")
+        return stored(build)
+    dynamics = stored.dynamics if process is None else dynamics_of(as_instance(process, "process", Process))
+    if dynamics is None:
+        raise OptionError(
+            "this planner's process has a function of yours, which a file cannot hold. Give it again, as in "
+            "Planner.load(path, build, process=process)."
         )
-        container = (
-            _read_container(record.record("container"), values.shape) if record.has("container") else None
+    return *stored.restored(build, dynamics), True, False
+
+
+def _read_on_tree(record: Record) -> Callable[[Build], tuple[Stepper, Position, Replan, bool]]:
+    """`build` runs once the file is closed, so that its errors are not taken for damage."""
+    tree = read_tree(record.record("tree"))
+    values, form = record.array("values", "float64", len(tree)), record.get("form", str)
+    names = tuple(map(read_label, record.get("quantities", list)))
+    shapes = {name: tuple(shape) for name, shape in record.get("shapes", dict).items()}
+    members, budgets = record.get("members", dict), record.get("budgets", dict)
+    by_stage = (tree.n_stages, -1)
+    agreement = Agreement(
+        {group: tuple(stages) for group, stages in record.get("review_stages", dict).items()},
+        record.get("revision_cost", dict),
+        {name: each.reshape(by_stage) for name, each in read_arrays(record, "plan").items()},
+    )
+    container = _read_container(record.record("container"), values.shape) if record.has("container") else None
+    has_shown_first_plan = record.has("has_shown_first_plan") and record.get("has_shown_first_plan", bool)
+    stages = read_stages(record, len(tree), values.shape[1:], shapes, dict.fromkeys(budgets, by_stage))
+    guide, is_first = None, False
+    if record.get("guide", dict, None) is not None:
+        stored = record.record("guide")
+        solution = read_solution(
+            stored.record("solution"), read_tree(stored.record("tree")), stored.get("version", int)
         )
-        has_shown_first_plan = record.has("has_shown_first_plan") and record.get("has_shown_first_plan", bool)
-        stages = tuple(
-            Stage(
-                range(len(tree))[each.get("node", int)],
-                each.array("observation", "float64", values.shape[1]),
-                _shaped(_arrays(each, "values"), shapes),
-                each.number("cost"),
-                _shaped(_arrays(each, "plans"), dict.fromkeys(budgets, by_stage)),
-                frozenset(each.get("revised", list)),
+        guide, is_first = (
+            Guide(solution, stored.array("origin", "int64", len(solution.tree))),
+            stored.get("is_first", bool),
+        )
+    scale, threshold = (
+        record.array("scale", "float64", values.shape[1]),
+        record.get("threshold", float, None),
+    )
+    options, replan = json.loads(record.get("options", str)), as_replan(record.get("replan", bool, str))
+
+    def restored(build: Build) -> tuple[Stepper, Position, Replan, bool]:
+        world = World(build, tree, values, scale)
+        world.form, world.names, world.container = form, names, container
+        if (found := outline_of(draft_of(whole_model(world)))) != (shapes, members):
+            raise ModelError(
+                f"build gives the variables {found[0]} and the groups {found[1]}, but the saved planner has "
+                f"{shapes} and {members}. Give the function that it was made with."
             )
-            for each in record.records("stages")
+        first = guide if is_first else None
+        stepper = Stepper(
+            world, shapes, members, budgets, agreement, as_options(options)[1], first, threshold
         )
-        guide, is_first = None, False
-        if record.get("guide", dict, None) is not None:
-            stored = record.record("guide")
-            solution = read_solution(
-                stored.record("solution"), read_tree(stored.record("tree")), stored.get("version", int)
-            )
-            guide, is_first = (
-                Guide(solution, stored.array("origin", "int64", len(solution.tree))),
-                stored.get("is_first", bool),
-            )
-        scale, threshold = (
-            record.array("scale", "float64", values.shape[1]),
-            record.get("threshold", float, None),
-        )
-        options, replan = json.loads(record.get("options", str)), as_replan(record.get("replan", bool, str))
-    world = World(build, tree, values, scale)
-    world.form, world.names, world.container = form, names, container
-    if (found := outline_of(draft_of(whole_model(world)))) != (shapes, members):
-        raise ModelError(
-            f"build gives the variables {found[0]} and the groups {found[1]}, but the saved planner has "
-            f"{shapes} and {members}. Give the function that it was made with."
-        )
-    first = guide if is_first else None
-    stepper = Stepper(world, shapes, members, budgets, agreement, as_options(options)[1], first, threshold)
-    return stepper, Position(guide, stages), replan, has_shown_first_plan
+        return stepper, Position(guide, stages), replan, has_shown_first_plan
 
-
-def _arrays(record: Record, field: str) -> dict[str, Floats]:
-    return {each.get("name", str): each.array("values", "float64") for each in record.records(field)}
-
-
-def _shaped(arrays: dict[str, Floats], shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Floats]:
-    return {name: arrays[name].reshape(shape) for name, shape in shapes.items()}
+    return restored
 
 
 def _write_container(container: Container) -> dict[str, Any]:

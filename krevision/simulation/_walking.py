@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +17,7 @@ from krevision._support.threads import Pool
 from krevision.engine._supervisor import supervise
 from krevision.errors import InfeasibleError
 from krevision.simulation._position import Position, Stage
-from krevision.simulation._stepper import Replan, Stepper
+from krevision.simulation._stepper import Acting, Replan
 from krevision.solvers._clock import Clock
 
 _Result = TypeVar("_Result")
@@ -38,7 +38,7 @@ class _Trail:
         self._key: Floats | Ints | None = None
         self._positions: list[Position] = []
 
-    def kept_for(self, key: Floats | Ints, stepper: Stepper) -> list[Position]:
+    def kept_for(self, key: Floats | Ints, stepper: Acting) -> list[Position]:
         """Those that a path shares with it, for the caller to extend. `key` has a row for each stage."""
         if self._key is None:
             self._positions = [Position(stepper.guide)]
@@ -59,7 +59,7 @@ def until_done(work: Callable[[Clock], _Result]) -> _Result:
 
 
 def walk_all(
-    stepper: Stepper,
+    stepper: Acting,
     paths: Floats,
     replan: Replan,
     executor: Executor | None,
@@ -69,40 +69,70 @@ def walk_all(
     nodes: Ints | None = None,
 ) -> None:
     """Fills `walks` by path, also if interrupted. Any `nodes`, by path and stage, are followed."""
+    walk_each({title: stepper}, paths, replan, executor, line, {title: walks}, nodes)
+
+
+def walk_each(
+    steppers: Mapping[str, Acting],
+    paths: Floats,
+    replan: Replan,
+    executor: Executor | None,
+    line: ProgressLine | None,
+    walks: Mapping[str, dict[int, Walk]],
+    nodes: Ints | None = None,
+) -> None:
+    """The same for several policies by their titles, which a worker receives together and once."""
     keys = paths.reshape(len(paths), -1) if nodes is None else nodes
     # Paths that begin alike are then neighbours, and share those steps.
     order = np.lexsort(keys.T[::-1])
     batches = np.array_split(order, min(len(order), _BATCHES if executor is None else _BATCHES_ON_EXECUTOR))
     # Batches that run in turn can also share them.
-    work = partial(_walk_batch, stepper, replan, _Trail() if executor is None else None)
-    tasks: Tasks[int, list[Walk]] = Tasks(work, executor, line)
+    trails = {title: _Trail() for title in steppers} if executor is None else {}
+    tasks: Tasks[tuple[str, int], list[Walk]] = Tasks(
+        partial(_walk_batch, dict(steppers), replan, trails), executor, line
+    )
+
+    def state() -> str:
+        done = dict.fromkeys(steppers, 0)
+        for (title, _), found in tasks.results.items():
+            done[title] += len(found)
+        title = next((each for each in done if done[each] < len(paths)), list(done)[-1])
+        return f"{title}: {done[title]:,} of {len(paths):,} paths"
+
     try:
         tasks.run(
-            {i: (paths[batch], None if nodes is None else nodes[batch]) for i, batch in enumerate(batches)},
-            lambda: f"{title}: {sum(map(len, tasks.results.values())):,} of {len(paths):,} paths",
+            {
+                (title, i): (title, paths[batch], None if nodes is None else nodes[batch])
+                for title in steppers
+                for i, batch in enumerate(batches)
+            },
+            state,
         )
     finally:
-        for i, found in tasks.results.items():
-            walks.update(zip(batches[i].tolist(), found, strict=True))
+        for (title, i), found in tasks.results.items():
+            walks[title].update(zip(batches[i].tolist(), found, strict=True))
 
 
 def _walk_batch(
-    stepper: Stepper, replan: Replan, trail: _Trail | None, paths: Floats, nodes: Ints | None
+    steppers: Mapping[str, Acting],
+    replan: Replan,
+    trails: Mapping[str, _Trail],
+    title: str,
+    paths: Floats,
+    nodes: Ints | None,
 ) -> list[Walk]:
-    return until_done(partial(_walk, stepper, paths, replan, nodes, trail or _Trail()))
+    return until_done(partial(_walk, steppers[title], paths, replan, nodes, trails.get(title) or _Trail()))
 
 
 def _walk(
-    stepper: Stepper, paths: Floats, replan: Replan, nodes: Ints | None, trail: _Trail, clock: Clock
+    stepper: Acting, paths: Floats, replan: Replan, nodes: Ints | None, trail: _Trail, clock: Clock
 ) -> list[Walk]:
-    walks, height = [], stepper.world.tree.height
+    walks = []
     for i, path in enumerate(paths):
         positions = trail.kept_for(path if nodes is None else nodes[i, :, None], stepper)
         is_feasible = True
-        while is_feasible and not clock.expired:
+        while is_feasible and not clock.expired and not stepper.is_over(positions[-1]):
             stages = positions[-1].stages
-            if stages and not height[stages[-1].node]:
-                break
             node = None if nodes is None else int(nodes[i, len(stages)])
             try:
                 positions.append(stepper.step(positions[-1], path[len(stages)], replan, clock, node=node))
