@@ -129,6 +129,42 @@ def test_every_rule_holds_on_every_step(kind, seed):
     assert any(step.revised["make"] for step in planner.steps)
 
 
+def test_coefficients_bounds_and_costs_may_depend_on_the_values():
+    def build(tree, demand):
+        model = kr.Model(tree)
+        make = model.add_variables("make", upper=90, strategic=True)
+        spot, stock = model.add_variables("spot", upper=demand), model.add_variables("stock")
+        model.add_constraints(
+            stock == stock.parent() * (demand < 55) + make * np.sqrt(50 / demand) + spot - demand
+        )
+        model.minimize(make + stock + spot * demand**2 / 1000)
+        return model
+
+    runs = model_of(build).simulate(5, 1)
+    demand, make, spot, stock = runs.paths.values, runs["make"], runs["spot"], runs["stock"]
+    before = np.pad(stock, ((0, 0), (1, 0)))[:, :-1]
+    assert stock == pytest.approx(
+        before * (demand < 55) + make * np.sqrt(50 / demand) + spot - demand, abs=1e-6
+    )
+    assert runs.costs == pytest.approx(make + stock + spot * demand**2 / 1000)
+    assert np.array_equal(model_of(build).simulate(demand[[3]], 1).costs, runs.costs[[3]])
+
+
+@pytest.mark.parametrize(("unit", "solver"), [(1e-7, "auto"), (1e8, "auto"), (1, "glpk")])
+def test_neither_units_nor_the_solver_change_the_estimates(unit, solver):
+    def build(tree, demand):
+        model = kr.Model(tree)
+        make = model.add_variables("make", upper=64 * unit, strategic=True)
+        stock, late = model.add_variables("stock"), model.add_variables("late")
+        model.add_constraints(stock - late == stock.parent() - late.parent() + make - demand * unit)
+        model.minimize(stock + 4 * late)
+        return model
+
+    found, usual = model_of(build).simulate([PATH], 1, solver=solver), model_of().simulate([PATH], 1)
+    assert found.cost_if_revised[0, 1] / unit == pytest.approx(usual.cost_if_revised[0, 1])
+    assert found.totals / unit == pytest.approx(usual.totals)
+
+
 def test_a_dearer_revision_is_rarer():
     counts = [model_of().simulate(5, revision_cost=price).mean_revisions for price in (0.01, 15, 1e4)]
     assert counts[0] > counts[1] > counts[2] == 0
