@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from krevision._support.arguments import Floats, Ints
-from krevision._support.matrices import row_maxima, with_entries
+from krevision._support.matrices import entry_rows, row_maxima, with_entries
 from krevision.program._implied_bounds import implied_bounds
 from krevision.program._magnitudes import magnitudes
 from krevision.program._milp import FAR_FROM_ZERO, Milp, Rows
@@ -29,7 +29,11 @@ def column_units(program: Milp, family: Ints) -> Floats:
         return np.ones(program.n_columns)
     origin = _likely_origins(program, family)
     size, most = magnitudes(program.translated(origin), family)
-    np.maximum.at(most, family, np.log2(np.maximum(abs(origin), 1e-300)))
+    if origin.any():
+        # An origin's rounding error reaches every column in its rows, and must stay below their tolerances.
+        matrix = program.rows.magnitudes
+        felt = (matrix @ abs(origin))[entry_rows(matrix)] / np.maximum(matrix.data, 1e-300)
+        np.maximum.at(most, family[matrix.indices], np.log2(np.maximum(felt, 1e-300)))
     unusual = (size < _USUAL_VALUES[0]) | (size > _USUAL_VALUES[1])
     unit = np.maximum(size - _NEW_VALUES, np.minimum(most - _WIDEST_VALUES[1], size - _WIDEST_VALUES[0]))
     return np.asarray(2.0 ** np.where(unusual, np.round(unit), 0))[family]
