@@ -54,6 +54,7 @@ class Task:
         except BaseException as error:
             self._errors.append(error)
         finally:
+            del self._work  # it may refer to the pool, and the cycle would keep a whole model alive
             self._done.set()
 
 

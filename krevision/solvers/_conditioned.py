@@ -142,14 +142,14 @@ def _column_units(program: Milp) -> Floats | None:
 
 
 def _dispatch(solver: Solver, job: Job) -> Outcome:
-    chosen, counted = backend(solver.name), 0
+    chosen, clock, counted = backend(solver.name), job.clock, 0
     has_extras = job.program.integer.any() and solver.name != "glpk"
     rate = work_of_an_iteration(job.program) * (_WORK_OF_BRANCH_AND_CUT if has_extras else 1)
 
     def iterated(count: int) -> None:
         nonlocal counted
         if count > counted:
-            job.clock.charge((count - counted) * rate, solver.name)
+            clock.charge((count - counted) * rate, solver.name)
             counted = count
 
     job = replace(job, solver=solver, iterated=iterated)

@@ -11,6 +11,7 @@ import pytest
 
 import krevision as kr
 from krevision._support.threads import Pool, on_new_thread
+from krevision.solvers._clock import Clock
 from krevision.study._field import field_model
 
 
@@ -119,6 +120,19 @@ def test_a_solve_keeps_its_threads_and_starts_no_more_than_asked(threads, monkey
         started.clear()
         assert model.solve(1, threads=threads, gap=1e-3).method == method
         assert len(started) == threads and not any(thread.is_alive() for thread in started)
+
+
+@pytest.mark.parametrize("method", ["dp", "cp+"])
+def test_a_solve_leaves_nothing_for_the_cycle_collector(method):
+    model = kr.problems.random_hypercube(kr.ScenarioTree.binary(3))
+    gc.disable()
+    try:
+        # The list keeps those clocks alive, so that no new one gets the id of an old one.
+        before = [each for each in gc.get_objects() if type(each) is Clock]
+        model.solve(1, method=method, solver="glpk")
+        assert {id(each) for each in gc.get_objects() if type(each) is Clock} <= set(map(id, before))
+    finally:
+        gc.enable()
 
 
 def test_failed_work_frees_its_memory_without_the_cycle_collector():
