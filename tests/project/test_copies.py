@@ -27,6 +27,8 @@ def examples():
     results = kr.study.sweep(cases, [1], ["auto"], ["highs"])
     fit, paths = kr.fit_tree(walks(0, 40, 3), 2), walks(1, 3, 3)
     tested, planner = kr.simulate_frontier(stock, *fit, paths), kr.Planner(stock, *fit, 1)
+    process = kr.fit_process(walks(0, 40, 3))
+    on_process = kr.ProcessModel(stock, process, stages=3)
     return [
         *(fit, fit.histories, tested, tested[0], tested[0].estimate(), planner, planner.step(5)),
         kr.value_of_information(stock, *fit, frontier=tested.frontier),
@@ -44,7 +46,7 @@ def examples():
         *(flights, holding, holding.departure_plans(holding.solve(1))[0]),
         *(kr.separate(TREE, [1, 0, 0, 0, 0, 0, 0], 0), cases[0], results, next(iter(results.runs))),
         kr.io.read_tree(io.StringIO("node,parent,load\na,,1\nb,a,2\n")),
-        kr.fit_process(walks(0, 40, 3)),
+        *(process, on_process, on_process.frontier(paths, max_revisions=0)),
     ]
 
 

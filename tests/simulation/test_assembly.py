@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import krevision as kr
+from krevision._support.threads import on_new_thread
 from krevision.model._model import draft_of
 from krevision.simulation._quick import Quick
 from krevision.simulation._sampled.arrays import Pattern
@@ -59,7 +60,7 @@ def test_the_program_has_the_optimum_of_the_model(varying, seed):
     model = generation(tree, random.uniform(4, 16, len(tree)), varying, *rules)
     held, draft = np.array([5, np.nan, np.nan, 6, np.nan]), draft_of(model)
     lookahead = Lookahead(draft, (), 4, NoMemory(), Quick.of(draft, "highs"), Options(), Clock())
-    found = lookahead.solve({"default": dates}, {"default": held[:, None]})
+    found = on_new_thread(lambda: lookahead.solve({"default": dates}, {"default": held[:, None]}))
     assert found.value == pytest.approx(model.solve(review_stages=dates, plan=held).objective, rel=1e-5)
 
 
@@ -67,7 +68,7 @@ def test_columns_that_meet_only_the_plan_stand_once_for_each_copy_of_it():
     tree = Fan.plain(0, 4, 10).tree()
     draft = draft_of(generation(tree, np.linspace(5, 15, len(tree)), None))
     lookahead = Lookahead(draft, (), 3, NoMemory(), Quick.of(draft, "highs"), Options(), Clock())
-    found = lookahead.solve({"default": (3,)}, {"default": np.full((4, 1), np.nan)})
+    found = on_new_thread(lambda: lookahead.solve({"default": (3,)}, {"default": np.full((4, 1), np.nan)}))
     assert len(found.x) == 2 * len(tree) + 4 * (3 + 10)
 
 
