@@ -316,3 +316,18 @@ def test_a_large_opening_stock_that_the_objective_takes_off_again_changes_nothin
         assert built(opening).solve(1, method=method, solver=solver).objective == pytest.approx(
             expected, rel=1e-5
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_big_m_that_no_bound_cuts_down_draws_a_warning_on_a_solver_that_it_misleads():
+    def solved(solver, least):
+        model = kr.Model(kr.ScenarioTree([-1, 0, 0]))
+        on = model.add_variables("on", kind="binary", strategic=True)
+        level = model.add_variables("level", lower=least, upper=9)
+        model.add_constraints(level >= np.array([1, 2, 3]) - 1e8 * (1 - on))
+        model.maximize(10 * on + level)
+        return model.solve(1, method="counted", solver=solver).objective
+
+    assert solved("glpk", 0) == solved("highs", -np.inf) == pytest.approx(38)
+    with pytest.warns(kr.errors.DataWarning, match="the big-M of 'on' is too large for glpk"):
+        solved("glpk", -np.inf)
