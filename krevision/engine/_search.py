@@ -213,7 +213,8 @@ class Search:
         base, x = self.problem.base, self.problem.completed(point)
         if not (base.value(x) < below and base.admits(x)):
             return None
-        base = replace(base, offset=base.offset + self._revision_cost(x, allowed))
+        if charge := self._revision_cost(x, allowed):  # a copy would work out its origins again
+            base = replace(base, offset=base.offset + charge)
         if not (value := base.value(x)) < below:
             return None
         noise = allowance(base, x, 0)

@@ -26,18 +26,18 @@ _PROPAGATION_ROUNDS = 4
 _EXACT_BITS = 2.0**10
 
 
-def big_m_entries(program: Milp, ratio: float = _BIG) -> Flags:
+def _big_m_entries(program: Milp) -> Flags:
     """By entry of the matrix."""
     matrix, sizes = program.matrix, abs(program.matrix.data)
-    if not program.integer.any() or sizes.max(initial=0) < ratio * sizes.min(initial=np.inf):
+    if not program.integer.any() or sizes.max(initial=0) < _BIG * sizes.min(initial=np.inf):
         return np.zeros(len(sizes), dtype=bool)
     smallest = -row_maxima(matrix, np.where(sizes > 0, -sizes, -np.inf), -np.inf)
-    return np.asarray(program.integer[matrix.indices] & (sizes >= ratio * smallest[entry_rows(matrix)]))
+    return np.asarray(program.integer[matrix.indices] & (sizes >= _BIG * smallest[entry_rows(matrix)]))
 
 
 def tightened(program: Milp) -> Milp:
     """The program itself if it has no big-M. Equations and ranges stay as they are."""
-    if not (is_big := big_m_entries(program)).any():
+    if not (is_big := _big_m_entries(program)).any():
         return program
     matrix, row, count = program.matrix, entry_rows(program.matrix), program.n_rows
     has_big_m = np.bincount(row, is_big, count) > 0

@@ -112,8 +112,10 @@ def _run_reduced(solver: Solver, job: Job) -> Outcome:
 def _origin_from_the_lp(solver: Solver, job: Job) -> Floats | None:
     """Where huge costs cancel against the offset, branch and bound would prune by their size."""
     program, offset = job.program, abs(job.program.offset)
+    if not (offset and program.integer.any()):
+        return None
     sides = np.nan_to_num(abs(np.r_[program.row_lower, program.row_upper]), posinf=0)
-    if not program.integer.any() or min(offset * cost_scale(program.cost), sides.max(initial=0)) < _HUGE:
+    if min(offset * cost_scale(program.cost), sides.max(initial=0)) < _HUGE:
         return None
     x = _run_reduced(solver, Job(replace(program.relaxed(), lazy=None), job.clock)).x
     if x is None or 1e3 * abs(program.value(x)) > offset:
